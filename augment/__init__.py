@@ -1,0 +1,1 @@
+"""Anomaly injection in NumPy, and the differentiable augmenter in torch."""

@@ -1,0 +1,1 @@
+"""YAML settings: one file per model, ensemble preset and paper experiment."""

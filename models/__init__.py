@@ -1,0 +1,1 @@
+"""Lightning modules, their plain networks, and data modules."""

@@ -1,0 +1,54 @@
+"""Find anomalies in time series, with no labels and no tuning."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tsad._lazy import lazy_attributes
+from tsad.errors import InputError
+
+__version__ = "0.1.0"
+
+# In a checkout, models/, augment/, callbacks/ and configs/ lie beside this package, not in it.
+if not (Path(__file__).parent / "configs").is_dir():
+    __path__.append(str(Path(__file__).parent.parent))
+
+if TYPE_CHECKING:
+    from tsad import kernels, metrics
+    from tsad.api import Result, detect, open_run
+    from tsad.detectors.base import Detector
+    from tsad.detectors.loading import load
+    from tsad.detectors.registry import create, methods
+    from tsad.service.repair import repair
+    from tsad.service.stream import Stream
+else:
+    __getattr__ = lazy_attributes(
+        __name__,
+        {
+            "Detector": "detectors.base",
+            "Result": "api",
+            "Stream": "service.stream",
+            "create": "detectors.registry",
+            "detect": "api",
+            "kernels": "",
+            "load": "detectors.loading",
+            "methods": "detectors.registry",
+            "metrics": "",
+            "open_run": "api",
+            "repair": "service.repair",
+        },
+    )
+
+__all__ = [
+    "Detector",
+    "InputError",
+    "Result",
+    "Stream",
+    "create",
+    "detect",
+    "kernels",
+    "load",
+    "methods",
+    "metrics",
+    "open_run",
+    "repair",
+]

@@ -1,0 +1,1 @@
+"""From scores to alarms: error scoring, thresholds and events."""

@@ -1,0 +1,70 @@
+"""The ``tsad`` command: finds the command's file, and turns bad input into one sentence."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import typer
+
+from tsad import __version__
+from tsad.errors import InputError
+
+COMMANDS = {
+    "demo": "demo",
+    "detect": "detect",
+    "rerank": "rerank",
+    "fit": "fit",
+    "score": "score",
+    "stream": "stream",
+    "repair": "repair",
+    "train": "train",
+    "tune": "tune",
+    "bench": "bench",
+    "pretrain": "pretrain",
+    "ui": "ui",
+    "list": "listing",
+}
+"""Each module has a function ``command``, and may give typer's ``OPTIONS`` for it."""
+
+
+def _overview(
+    version: bool = typer.Option(False, "--version", help="Print the version."),
+) -> None:
+    """Find anomalies in time series, with no labels and no tuning. Start with: tsad demo"""
+    if version:
+        print(f"tsad {__version__}")
+        raise typer.Exit
+
+
+def _application(names: Sequence[str]) -> typer.Typer:
+    application = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    application.callback(invoke_without_command=True)(_overview)
+    for name in names:
+        module = import_module(f"tsad.cli.{COMMANDS[name]}")
+        application.command(name, **getattr(module, "OPTIONS", {}))(module.command)
+    return application
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return 0 on success or 2 on bad input."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    application = _application(words[:1] if words[0] in COMMANDS else list(COMMANDS))
+    try:
+        return application(words, prog_name="tsad", standalone_mode=False) or 0
+    except InputError as error:
+        return _refuse(str(error))
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Only typer's usage errors have it.
+            raise
+        return _refuse(error.format_message())
+
+
+def _refuse(message: str) -> int:
+    print(f"tsad: {' '.join(message.split())}", file=sys.stderr)
+    return 2

@@ -1,0 +1,1 @@
+"""Plain functions of member scores: normalising, rank aggregation and combining."""

@@ -1,0 +1,1 @@
+"""Reading files, time axes, repair, scaling, windows, folders and splits."""

@@ -1,0 +1,99 @@
+"""A series as detectors see it, with the way back to the rows that the user gave."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from tsad.data.timeaxis import TimeAxis
+from tsad.errors import InputError
+from tsad.types import BoolArray, FloatArray, IntArray, Pieces, Span, storable
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A series after reading and repair.
+
+    There are two kinds of row. *Input rows* are the user's, in the user's order. *Working rows*
+    are those of ``values``: oldest first, with short holes bridged and long ones cut out. For an
+    ordinary file the two are the same.
+    """
+
+    values: FloatArray
+    """``(working rows, channels)``, float64 and finite."""
+    channels: tuple[str, ...]
+    time: TimeAxis
+    """One stamp per input row."""
+    position: IntArray
+    """The working row of each input row, or -1 for an input row inside a long hole."""
+    bridged: BoolArray
+    """Shaped like ``values``: true where a value was filled in."""
+    cuts: tuple[int, ...] = ()
+    """Working rows that do not continue the row before them."""
+    gaps: tuple[Span, ...] = ()
+    """Input rows that cover each long hole in the values or the time stamps."""
+    labels: BoolArray | None = None
+    """One per input row. They serve measures, and never reach an unsupervised detector."""
+    name: str = "series"
+    named: bool = False
+    """Whether the channel names came from the input, so that a model can match them."""
+    inferred: dict[str, Any] = field(default_factory=dict)
+    """Every guess made in reading, as JSON values."""
+    repairs: tuple[str, ...] = ()
+    """One sentence for each kind of repair."""
+
+    @classmethod
+    def from_pieces(cls, pieces: Sequence[FloatArray]) -> "Recording":
+        """Wrap finite arrays, each ``(time,)`` or ``(time, channels)``, with a cut between them."""
+        values = np.concatenate([piece.reshape(len(piece), -1) for piece in pieces], dtype=float)
+        rows = np.arange(len(values))
+        return cls(
+            values=values,
+            channels=tuple(f"ch{index}" for index in range(values.shape[1])),
+            time=TimeAxis(rows),
+            position=rows,
+            bridged=np.zeros(values.shape, dtype=bool),
+            cuts=tuple(np.cumsum([len(piece) for piece in pieces[:-1]], dtype=int).tolist()),
+        )
+
+    def __len__(self) -> int:
+        """The number of input rows."""
+        return len(self.position)
+
+    def split(self, rows: np.ndarray) -> Pieces:
+        """Cut an array with one entry per working row into the unbroken stretches."""
+        return [rows[start:stop] for start, stop in pairwise((0, *self.cuts, len(rows)))]
+
+    def to_input(self, rows: np.ndarray, fill: float | None = None) -> np.ndarray:
+        """Reorder working rows as input rows. Holes get ``fill``, or else the smallest value."""
+        gathered = rows[self.position]
+        gathered[self.position < 0] = rows.min() if fill is None else fill
+        return gathered
+
+    def to_working(self, rows: np.ndarray) -> np.ndarray:
+        """Reorder input rows as working rows. A row that was filled in gets zero."""
+        scattered = np.zeros((len(self.values), *rows.shape[1:]), dtype=rows.dtype)
+        present = self.position >= 0
+        scattered[self.position[present]] = rows[present]
+        return scattered
+
+    def leading(self, input_rows: int) -> int:
+        """How many working rows the oldest ``input_rows`` rows of the input make."""
+        if not 0 < input_rows <= len(self):
+            raise InputError(f"train_rows must lie between 1 and {len(self)}, not {input_rows}.")
+        present = np.sort(self.position[self.position >= 0])
+        oldest = self.position[:: -1 if self._newest_first() else 1][:input_rows]
+        return int(present[max(np.count_nonzero(oldest >= 0), 1) - 1]) + 1
+
+    def _newest_first(self) -> bool:
+        present = self.position[self.position >= 0]
+        return bool(present[0] > present[-1])
+
+
+def head(pieces: Pieces, rows: int) -> Pieces:
+    """The first ``rows`` rows of a series in pieces."""
+    starts = np.cumsum([0, *map(len, pieces)])
+    return [piece[: rows - at] for piece, at in zip(pieces, starts, strict=False) if at < rows]

@@ -1,0 +1,1 @@
+"""The detector contract, the registry, and every method that stands alone."""

@@ -1,0 +1,106 @@
+"""Where each built-in method lives, grouped by source and family."""
+
+PAPERS = {
+    "ours": None,
+    "autotsad": "AutoTSAD: Unsupervised Holistic Anomaly Detection for Time Series Data",
+    "cae": "Unsupervised Time Series Outlier Detection with Diversity-Driven "
+    "Convolutional Ensembles",
+    "tsap": "TSA on AutoPilot: Self-tuning Self-supervised Time Series Anomaly Detection",
+    "platform": "Automated and self-adapting approach to AI-based anomaly detection",
+    "study": "AutoTSAD: A Comprehensive Study of Automated Solutions for Time Series "
+    "Anomaly Detection",
+}
+
+CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
+    ("ours", "ensemble"): {
+        "auto": "ensembles.auto:Auto",
+        "full": "ensembles.full:Full",
+    },
+    ("ours", "classical"): {
+        "multiscale_knn": "detectors.multiscale_knn:MultiscaleKnn",
+        "spike": "detectors.spike:Spike",
+        "relation": "detectors.relation:Relation",
+    },
+    ("autotsad", "ensemble"): {
+        "autotsad": "ensembles.autotsad.detector:AutoTsad",
+        "select": "ensembles.select:Select",
+    },
+    ("autotsad", "classical"): {
+        "stomp": "detectors.stomp:Stomp",
+        "kmeans": "detectors.kmeans:KMeans",
+        "sub_knn": "detectors.sub_knn:SubKnn",
+        "sub_lof": "detectors.lof:SubLof",
+        "sub_iforest": "detectors.iforest:SubIForest",
+        "grammarviz": "detectors.grammarviz:GrammarViz",
+        "torsk": "detectors.torsk:Torsk",
+        "dwt_mlead": "detectors.dwt_mlead:DwtMlead",
+    },
+    ("cae", "neural"): {
+        "cae_ensemble": "detectors.neural.ensembles:CaeEnsemble",
+        "cae": "detectors.neural.ensembles:Cae",
+        "rae": "detectors.neural.ensembles:Rae",
+        "rae_ensemble": "detectors.neural.ensembles:RaeEnsemble",
+        "ae_ensemble": "detectors.neural.ensembles:AeEnsemble",
+    },
+    ("cae", "classical"): {
+        "moving_average": "detectors.moving_average:MovingAverage",
+    },
+    ("tsap", "neural"): {
+        "tsap": "detectors.neural.tsap:Tsap",
+    },
+    ("platform", "neural"): {
+        "fc_ae": "detectors.neural.autoencoders:FcAe",
+        "lstm_ae": "detectors.neural.autoencoders:LstmAe",
+        "cnn_lstm_ae": "detectors.neural.autoencoders:CnnLstmAe",
+        "tcn_ae": "detectors.neural.autoencoders:TcnAe",
+        "lstm": "detectors.neural.forecasters:Lstm",
+        "gru": "detectors.neural.forecasters:Gru",
+        "cnn_lstm": "detectors.neural.forecasters:CnnLstm",
+        "deepant": "detectors.neural.forecasters:DeepAnt",
+        "resnet": "detectors.neural.forecasters:ResNet",
+        "mlp": "detectors.neural.forecasters:Mlp",
+        "classifier": "detectors.neural.classifier:Classifier",
+    },
+    ("platform", "classical"): {
+        "iforest": "detectors.iforest:IForest",
+        "ocsvm": "detectors.ocsvm:OcSvm",
+        "lof": "detectors.lof:Lof",
+        "ldof": "detectors.ldof:Ldof",
+        "abod": "detectors.abod:Abod",
+        "merlin": "detectors.merlin:Merlin",
+        "grubbs": "detectors.grubbs:Grubbs",
+        "oversampling_pca": "detectors.oversampling_pca:OversamplingPca",
+    },
+    ("platform", "selection"): {
+        "dynamic_switch": "selection.switch:DynamicSwitch",
+    },
+    ("study", "classical"): {
+        "sub_pca": "detectors.sub_pca:SubPca",
+        "hbos": "detectors.hbos:Hbos",
+        "poly": "detectors.poly:Poly",
+        "normal_model": "detectors.normal_model:NormalModel",
+    },
+    ("study", "selection"): {
+        "excess_mass": "selection.mass:ExcessMass",
+        "mass_volume": "selection.mass:MassVolume",
+        "cluster_quality": "selection.cluster_quality:ClusterQuality",
+        "model_centrality": "selection.centrality:ModelCentrality",
+        "synthetic": "selection.synthetic:Synthetic",
+        "rank_aggregation": "selection.rank_aggregation:RankAggregation",
+        "clf": "selection.pretrained.detectors:Clf",
+        "rg": "selection.pretrained.detectors:Rg",
+        "ureg": "selection.pretrained.detectors:UReg",
+        "cfact": "selection.pretrained.detectors:CFact",
+        "knn_selector": "selection.pretrained.detectors:KnnSelector",
+        "metaod": "selection.pretrained.detectors:MetaOd",
+        "isac": "selection.pretrained.detectors:Isac",
+    },
+    ("study", "generation"): {
+        "outlier_ensemble": "selection.outlier_ensemble:OutlierEnsemble",
+        "ue": "selection.ue:Ue",
+        "hits": "selection.hits:Hits",
+        "aug": "selection.aug:Aug",
+        "clean": "selection.clean:Clean",
+        "booster": "selection.booster:Booster",
+    },
+}

@@ -1,0 +1,81 @@
+"""Every method by name. A method's module is imported only when the method is used."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cache
+from importlib import import_module, metadata
+from typing import TYPE_CHECKING, Any
+
+from tsad.detectors.catalogue import CATALOGUE, PAPERS
+from tsad.detectors.settings import declared_settings
+from tsad.errors import InputError
+
+if TYPE_CHECKING:
+    from tsad.detectors.base import Detector
+
+ENTRY_POINT_GROUP = "tsad.detectors"
+
+
+@dataclass(frozen=True)
+class _Entry:
+    target: str
+    family: str
+    paper: str | None
+
+
+_BUILT_IN = {
+    name: _Entry(f"tsad.{target}", family, PAPERS[source])
+    for (source, family), targets in CATALOGUE.items()
+    for name, target in targets.items()
+}
+
+
+@cache
+def _entries() -> dict[str, _Entry]:
+    plugins = metadata.entry_points(group=ENTRY_POINT_GROUP)
+    return {point.name: _Entry(point.value, "plugin", None) for point in plugins} | _BUILT_IN
+
+
+def methods() -> list[str]:
+    """The name of every registered method."""
+    return sorted(_entries())
+
+
+def detector_class(name: str) -> type["Detector"]:
+    entry = _BUILT_IN.get(name) or _entries().get(name)
+    if entry is None:
+        raise InputError(f"There is no method {name!r}; {_hint(name, methods(), 'see tsad list')}.")
+    module, _, attribute = entry.target.partition(":")
+    return getattr(import_module(module), attribute)
+
+
+def create(method: str = "auto", /, **settings: Any) -> "Detector":
+    """Make an unfitted detector. Every method works with no settings."""
+    cls = detector_class(method)
+    known = list(declared_settings(cls))
+    for name in settings:
+        if name not in known:
+            hint = _hint(name, known, f"it has {', '.join(known)}")
+            raise InputError(f"The method {method} has no setting {name!r}; {hint}.")
+    return cls(**settings)
+
+
+def describe(name: str) -> dict[str, Any]:
+    """A method's family, paper and parameters, as JSON values."""
+    cls = detector_class(name)
+    entry = _entries()[name]
+    return {
+        "name": name,
+        "family": entry.family,
+        "paper": entry.paper,
+        "summary": (cls.__doc__ or "").strip().partition("\n")[0],
+        "parameters": {
+            key: {"default": declared.default, "accepts": declared.accepts, "help": declared.help}
+            for key, declared in declared_settings(cls).items()
+        },
+    }
+
+
+def _hint(given: str, known: list[str], otherwise: str) -> str:
+    close = get_close_matches(str(given), known, n=1)
+    return f"the nearest is {close[0]!r}" if close else otherwise

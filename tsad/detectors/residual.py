@@ -1,0 +1,52 @@
+"""The base of detectors that predict or reconstruct each channel, and score the errors."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from tsad.alarms.errors import ErrorScorer, ErrorScoring
+from tsad.alarms.scoring import Scoring
+from tsad.data.reader import read
+from tsad.detectors.base import Detector
+from tsad.detectors.settings import setting
+from tsad.types import FloatArray, Pieces
+
+
+class ErrorDetector(Detector):
+    """Turns per-channel errors into scores with any of the error scoring functions."""
+
+    scoring: ErrorScoring = setting("rms", "How the channels' errors become one score.")
+
+    @abstractmethod
+    def _errors(self, x: FloatArray) -> FloatArray:
+        """Absolute errors, shaped like ``x``."""
+
+    @property
+    @abstractmethod
+    def error_reach(self) -> int:
+        """Rows farther away than this do not change a row's errors."""
+
+    @property
+    def reach(self) -> int:
+        return self.error_reach + self.scorer_.reach
+
+    def errors(self, data: Any) -> FloatArray:
+        """Absolute errors in scaled units, ``(input rows, channels)``."""
+        recording = read(data)
+        return recording.to_input(np.concatenate(self._errors_of(self._prepare(recording))))
+
+    def _errors_of(self, pieces: Pieces) -> Pieces:
+        return [self._errors(self._padded(x))[: len(x)] for x in pieces]
+
+    def _score(self, x: FloatArray) -> FloatArray:
+        return self._explain(x).scores
+
+    def _explain(self, x: FloatArray) -> Scoring:
+        errors = self._errors(x)
+        return Scoring(self.scorer_(errors), channels=errors)
+
+    def _explain_own(self, pieces: Pieces) -> Scoring:
+        errors = self._errors_of(pieces)
+        self.scorer_ = ErrorScorer.fit(np.concatenate(errors), self.scoring)
+        return Scoring.join([Scoring(self.scorer_(part), channels=part) for part in errors])

@@ -1,0 +1,1 @@
+"""Running tasks on local processes or on a Dask cluster."""

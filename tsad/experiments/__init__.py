@@ -1,0 +1,1 @@
+"""Benchmarks, tuning, statistical tests and W&B."""

@@ -1,0 +1,1 @@
+"""Choosing or generating a model from a pool of candidates."""

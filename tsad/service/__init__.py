@@ -1,0 +1,1 @@
+"""A detector at work: whole runs, re-ranking, streams and repairs."""

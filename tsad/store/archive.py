@@ -1,0 +1,121 @@
+"""A zip of one JSON document and plain arrays. Reading it never runs code.
+
+The document holds JSON values as they are. Anything else is an object whose ``"$"`` names its
+kind: an array, a tuple, a mapping, a storable dataclass, or a detector.
+"""
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import fields
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from tsad.errors import InputError
+from tsad.types import STORABLE
+
+DOCUMENT = "tsad.json"
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, AttributeError)
+_EPOCH = (1980, 1, 1, 0, 0, 0)  # A fixed date makes equal content give equal bytes.
+
+
+def write_archive(path: str | PathLike[str], kind: str, version: int, content: Any) -> None:
+    arrays: list[np.ndarray] = []
+    document = {"kind": kind, "format": version, "content": _encode(content, arrays)}
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(DOCUMENT, _EPOCH), json.dumps(document))
+        for index, array in enumerate(arrays):
+            with archive.open(zipfile.ZipInfo(f"{index}.npy", _EPOCH), "w", force_zip64=True) as to:
+                np.lib.format.write_array(to, array, allow_pickle=False)
+
+
+def read_archive(
+    path: str | PathLike[str], kind: str, version: int, create: Callable[..., Any] | None = None
+) -> Any:
+    """Read an archive of at most this format ``version``. ``create`` makes detectors by name."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            document = json.loads(archive.read(DOCUMENT))
+            if document["kind"] != kind:
+                raise InputError(f"{path} holds a tsad {document['kind']}, not a {kind}.")
+            if document["format"] > version:
+                raise InputError(
+                    f"{path} has format {document['format']}, but this tsad reads up to "
+                    f"{version}; upgrade tsad."
+                )
+            return _Decoder(archive, create).decode(document["content"])
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except (*_DAMAGE, ValueError, RuntimeError, MemoryError) as error:
+        raise InputError(f"{path} is damaged or is not a tsad {kind} file.") from error
+
+
+def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
+    def each(mapping: dict[str, Any]) -> dict[str, Any]:
+        return {name: _encode(item, arrays) for name, item in mapping.items()}
+
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$": "float", "text": repr(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        arrays.append(value)
+        return {"$": "array", "index": len(arrays) - 1}
+    if isinstance(value, list):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, tuple):
+        return {"$": "tuple", "items": _encode(list(value), arrays)}
+    if isinstance(value, dict):
+        return {"$": "dict", "items": _encode([list(pair) for pair in value.items()], arrays)}
+    name = type(value).__name__
+    if STORABLE.get(name) is type(value):
+        parts = {item.name: getattr(value, item.name) for item in fields(value)}
+        return {"$": "record", "name": name, "fields": each(parts)}
+    if hasattr(value, "settings") and hasattr(value, "state"):
+        parts = {"settings": each(value.settings), "state": each(value.state)}
+        return {"$": "detector", "name": value.name, **parts}
+    raise InputError(f"This model holds a {name}, which cannot be saved as plain data.")
+
+
+class _Decoder:
+    def __init__(self, archive: zipfile.ZipFile, create: Callable[..., Any] | None) -> None:
+        self.archive = archive
+        self.create = create
+
+    def decode(self, node: Any) -> Any:
+        if isinstance(node, list):
+            return [self.decode(item) for item in node]
+        if not isinstance(node, dict):
+            return node
+        match node["$"]:
+            case "float":
+                return float(node["text"])
+            case "array":
+                with self.archive.open(f"{node['index']}.npy") as source:
+                    return np.lib.format.read_array(source, allow_pickle=False)
+            case "tuple":
+                return tuple(self.decode(node["items"]))
+            case "dict":
+                return dict(self.decode(node["items"]))
+            case "record":
+                return STORABLE[node["name"]](**self._each(node["fields"]))
+            case "detector" if self.create is not None:
+                # Creating the detector imports its module, and with it the records in its state.
+                detector = self.create(node["name"], **self._each(node["settings"]))
+                state = self._each(node["state"])
+                if all(name.endswith("_") and not name.startswith("_") for name in state):
+                    vars(detector).update(state)
+                    return detector
+        raise ValueError("unknown node")
+
+    def _each(self, nodes: dict[str, Any]) -> dict[str, Any]:
+        return {name: self.decode(node) for name, node in nodes.items()}
