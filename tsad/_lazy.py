@@ -6,7 +6,7 @@ from typing import Any
 
 
 def lazy_attributes(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """Build a module ``__getattr__`` from ``{name: submodule}``. An empty home names a submodule."""
+    """Build a module ``__getattr__`` from ``{name: home}``. An empty home marks a submodule."""
 
     def attribute(name: str) -> Any:
         if name not in homes:

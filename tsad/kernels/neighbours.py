@@ -1,0 +1,134 @@
+"""Nearest neighbours among a bounded set of references, in time linear in the queries."""
+
+import numpy as np
+
+from tsad.kernels.compiler import kernel
+from tsad.kernels.threads import parallel_map
+from tsad.types import FloatArray, IntArray
+
+_TABLE_CELLS = 1 << 17  # A block of float32 distances this large stays in the processor's cache.
+_TASK_QUERIES = 1024
+_LANE = 64
+_FAR = np.float32(3e38)
+
+
+def nearest(
+    queries: FloatArray,
+    references: FloatArray,
+    k: int = 1,
+    *,
+    query_at: IntArray | None = None,
+    reference_at: IntArray | None = None,
+    exclusion: int = 0,
+    apart: int = 0,
+) -> tuple[FloatArray, IntArray]:
+    """Euclidean distances to each query's ``k`` nearest references, and their indices.
+
+    ``query_at`` and ``reference_at`` say at which row each one stands; the latter must ascend.
+    A reference within ``exclusion`` rows of the query is skipped, and so is one fewer than
+    ``apart`` rows from a nearer neighbour. Both results are ``(queries, k)``, nearest first, with
+    infinity and -1 where the references run out.
+
+    Matrix products in float32 find the neighbours, and their distances are then measured exactly.
+    """
+    count = len(references)
+    distances = np.full((len(queries), k), np.inf)
+    indices = np.full((len(queries), k), -1, dtype=np.int64)
+    if not count or not len(queries):
+        return distances, indices
+    at = np.arange(count) if reference_at is None else np.asarray(reference_at)
+    banned = np.zeros((len(queries), 2), dtype=np.int64)
+    if query_at is not None:
+        banned = _within(at, np.asarray(query_at), exclusion)
+    shadow = _within(at, at, max(apart - 1, 0))
+    if apart <= 0:
+        shadow = np.arange(count)[:, None] + np.arange(2)
+
+    exact = np.ascontiguousarray(references, dtype=np.float64)
+    centre = np.median(exact[:: max(1, count // 64)], axis=0)
+    right = _as_columns(exact - centre)
+    step = max(32, _TABLE_CELLS // count, min(256, exact.shape[1]))
+
+    def search(start: int) -> None:
+        part = np.ascontiguousarray(queries[start : start + _TASK_QUERIES], dtype=np.float64)
+        left = np.ones((len(part), len(right)), dtype=np.float32)
+        np.subtract(part, centre, out=left[:, :-1], casting="same_kind")
+        table = np.empty((step, right.shape[1]), dtype=np.float32)
+        rows = slice(start, start + len(part))
+        for first in range(0, len(part), step):
+            block = left[first : first + step]
+            np.matmul(block, right, out=table[: len(block)])
+            span = slice(start + first, start + first + len(block))
+            _pick(table[: len(block)], banned[span], shadow, indices[span])
+        _measure(part, exact, indices[rows], distances[rows])
+
+    parallel_map(search, range(0, len(queries), _TASK_QUERIES))
+    if k == 1:
+        return distances, indices
+    order = np.argsort(distances, axis=1, kind="stable")
+    return np.take_along_axis(distances, order, 1), np.take_along_axis(indices, order, 1)
+
+
+def _within(at: IntArray, centres: IntArray, radius: int) -> IntArray:
+    """For each centre, the range of references within ``radius`` rows of it."""
+    low = np.searchsorted(at, centres - radius, side="left")
+    return np.column_stack([low, np.searchsorted(at, centres + radius, side="right")])
+
+
+def _as_columns(references: FloatArray) -> FloatArray:
+    """A matrix whose product with ``(q, 1)`` is ``|q - r|² - |q|²``, padded to whole lanes."""
+    count, width = references.shape
+    columns = np.zeros((width + 1, -(-count // _LANE) * _LANE), dtype=np.float32)
+    columns[:-1, :count] = -2 * references.T
+    columns[-1, :count] = np.einsum("ij,ij->i", references, references)
+    columns[-1, count:] = _FAR
+    return columns
+
+
+@kernel(fastmath=True)
+def _pick(table: FloatArray, banned: IntArray, shadow: IntArray, indices: IntArray) -> None:
+    """Take each row's smallest entries. Minima are kept per lane, so the long pass vectorises."""
+    depth = table.shape[1] // _LANE
+    cube = table.reshape(len(table), depth, _LANE)
+    lows = np.empty(_LANE, dtype=np.float32)
+    for query in range(len(table)):
+        row = table[query]
+        row[banned[query, 0] : banned[query, 1]] = _FAR
+        lows[:] = _FAR
+        for level in range(depth):
+            for lane in range(_LANE):
+                lows[lane] = min(lows[lane], cube[query, level, lane])
+        rank = 0
+        while rank < indices.shape[1]:
+            lane, low = 0, lows[0]
+            for other in range(1, _LANE):
+                if lows[other] < low:
+                    lane, low = other, lows[other]
+            if low >= _FAR:
+                break
+            best, least, runner_up = lane, _FAR, _FAR
+            for index in range(lane, len(row), _LANE):
+                runner_up = min(runner_up, max(least, row[index]))
+                if row[index] < least:
+                    best, least = index, row[index]
+            if least > low:  # The lane's minimum has since been shadowed by a nearer neighbour.
+                lows[lane] = least
+                continue
+            indices[query, rank] = best
+            row[shadow[best, 0] : shadow[best, 1]] = _FAR
+            lows[lane] = runner_up
+            rank += 1
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _measure(
+    queries: FloatArray, references: FloatArray, indices: IntArray, distances: FloatArray
+) -> None:
+    for query in range(len(queries)):
+        for rank in range(indices.shape[1]):
+            if indices[query, rank] >= 0:
+                own, other = queries[query], references[indices[query, rank]]
+                total = 0.0
+                for place in range(len(own)):
+                    total += (own[place] - other[place]) ** 2
+                distances[query, rank] = np.sqrt(total)
