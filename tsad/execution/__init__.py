@@ -1,1 +1,7 @@
-"""Running tasks on local processes or on a Dask cluster."""
+"""Running tasks in this process, in local processes or on a Dask cluster."""
+
+from tsad.execution.executor import Executor
+from tsad.execution.outcome import Outcome
+from tsad.execution.parcel import Parcel
+
+__all__ = ["Executor", "Outcome", "Parcel"]

@@ -1,0 +1,68 @@
+import os
+import time
+
+import pytest
+
+from tsad import InputError
+from tsad.execution import Executor, Parcel
+from tsad.kernels.threads import thread_count
+
+
+def test_a_failure_a_crash_and_a_hang_each_cost_one_result():
+    def work(item):
+        print("noise on standard output")
+        if item == "crash":
+            os._exit(3)
+        if item == "hang":
+            time.sleep(600)
+        if item == "refuse":
+            raise InputError("No good.")
+        return 10 // item
+
+    with Executor(jobs=2, timeout=1.5) as executor:
+        found = dict(executor.map(work, [1, "crash", "hang", 0, "refuse", 2, 5]))
+    assert [found[item].value for item in (1, 2, 5)] == [10, 5, 2]
+    assert found["hang"].status == "timeout"
+    assert found["crash"].status == "failed" and "code 3" in found["crash"].error
+    assert found[0].error.startswith("ZeroDivisionError") and not found[0].bad_input
+    assert found["refuse"].error == "No good." and found["refuse"].bad_input
+
+
+def test_processes_share_the_cores_and_draw_items_as_they_go():
+    drawn = []
+
+    def items():
+        for item in range(60):
+            drawn.append(item)
+            yield item
+
+    def look(_):
+        return os.getpid(), thread_count(), os.environ["OMP_NUM_THREADS"]
+
+    with Executor(jobs=2) as executor:
+        for done, (_, outcome) in enumerate(executor.map(look, items())):
+            assert len(drawn) - done <= 6
+            assert outcome.value[0] != os.getpid() and outcome.value[1:] == (1, "1")
+    assert done == 59
+    with pytest.raises(ProcessLookupError):
+        os.kill(outcome.value[0], 0)
+
+
+@pytest.mark.parametrize(("jobs", "items"), [(1, [1, 2]), (2, [1])])
+def test_one_core_or_one_task_needs_no_process(jobs, items):
+    with Executor(jobs) as executor:
+        found = [o.value for _, o in executor.map(lambda _: (os.getpid(), thread_count()), items)]
+    assert found == [(os.getpid(), jobs)] * len(items)
+
+
+def test_a_parcel_outlives_its_file_and_errors_name_the_original(tmp_path):
+    path = tmp_path / "pump.csv"
+    path.write_text("1\n2\n")
+    parcel = Parcel.packed(path)
+    path.unlink()
+    with pytest.raises(InputError) as refusal, parcel.opened() as copy:
+        assert (copy.name, copy.read_text()) == ("pump.csv", "1\n2\n")
+        raise InputError(f"{copy} is too short.")
+    assert str(refusal.value) == f"{path} is too short."
+    with pytest.raises(InputError, match="Cannot read"), Parcel.packed(path).opened():
+        pass

@@ -1,0 +1,99 @@
+"""The two places where tasks can run: processes on this machine, and a Dask cluster."""
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol
+
+from tsad.errors import InputError
+from tsad.execution.child import Child
+
+log = logging.getLogger("tsad")
+
+_CONNECT_SECONDS = 4
+_held = threading.local()
+
+
+class Pending(Protocol):
+    """What the futures of ``concurrent.futures`` and of Dask have in common."""
+
+    def result(self) -> bytes: ...
+    def cancel(self) -> Any: ...
+    def add_done_callback(self, callback: Callable[[Any], object], /) -> None: ...
+
+
+def _run_in_child(task: bytes, timeout: float | None) -> bytes:
+    """Hand a task to the calling thread's own helper process."""
+    if not hasattr(_held, "child"):
+        _held.child = Child(threads=1)
+    return _held.child.run(task, timeout)
+
+
+class LocalPool:
+    """Helper processes on this machine, each minded by a thread."""
+
+    def __init__(self, processes: int, threads: int) -> None:
+        self._children = [Child(threads) for _ in range(processes)]
+        free = list(self._children)
+        self._minders = ThreadPoolExecutor(
+            processes, initializer=lambda: setattr(_held, "child", free.pop())
+        )
+
+    def slots(self) -> int:
+        return len(self._children)
+
+    def submit(self, task: bytes, timeout: float | None) -> Pending:
+        return self._minders.submit(_run_in_child, task, timeout)
+
+    def check(self) -> None:
+        """Local processes are always within reach."""
+
+    def close(self) -> None:
+        self._minders.shutdown(wait=False, cancel_futures=True)
+        for child in self._children:
+            child.stop()
+
+
+class ClusterPool:
+    """A Dask cluster. Each worker thread runs its tasks in a one-thread helper process."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise InputError(
+                "--scheduler needs Dask; install it with: pip install 'tsad-auto[cluster]'"
+            ) from error
+        self._address = address
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            reason = "" if isinstance(error, OSError) else f" ({str(error).rstrip('.')})"
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {address}{reason}; "
+                "check the address, and that dask scheduler is running there."
+            ) from error
+        if not self._client.nthreads():
+            log.warning("The scheduler at %s has no workers yet; waiting for some.", address)
+
+    def slots(self) -> int:
+        self.check()
+        try:
+            return max(1, sum(self._client.nthreads().values()))
+        except OSError as error:
+            raise self._lost() from error
+
+    def submit(self, task: bytes, timeout: float | None) -> Pending:
+        self.check()
+        return self._client.submit(_run_in_child, task, timeout, pure=False)
+
+    def check(self) -> None:
+        if self._client.status != "running":
+            raise self._lost()
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _lost(self) -> InputError:
+        return InputError(f"Lost the Dask scheduler at {self._address}; start it and run again.")
