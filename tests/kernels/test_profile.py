@@ -1,0 +1,158 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from tests.kernels.naive_profile import distance_table
+from tests.series import plant, wave
+from tsad import InputError
+from tsad.kernels import matrix_profile
+from tsad.kernels.threads import thread_limit
+
+TROUBLES = ("flat", "nearly flat", "gaps", "offset", "jump", "spike", "repeats")
+
+
+def awkward(rows, troubles, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal(rows).cumsum()
+    for trouble in troubles:
+        start = rng.integers(rows)
+        part = x[start : start + rows // 3]
+        if trouble == "flat":
+            part[:] = part[0]
+        elif trouble == "nearly flat":
+            part[:] = part[0] + 1e-9 * rng.standard_normal(len(part))
+        elif trouble == "gaps":
+            x[rng.integers(rows, size=3)] = np.nan, np.inf, np.nan
+        elif trouble == "offset":
+            x += 1e9
+        elif trouble == "jump":
+            part += 1e9
+        elif trouble == "spike":
+            part[0] = 1e9
+        else:
+            part[:] = np.resize(part[:5], len(part))
+    return x
+
+
+def assert_greedy(table, distances, indices, apart):
+    """Each neighbour is the nearest that the ones before it leave, at the distance given."""
+    columns = np.arange(table.shape[1])
+    for distance, index in zip(
+        distances.reshape(len(table), -1).T, indices.reshape(len(table), -1).T, strict=True
+    ):
+        np.testing.assert_allclose(distance, table.min(axis=1), rtol=1e-7, atol=1e-6)
+        np.testing.assert_array_equal(index < 0, np.isinf(distance))
+        found = np.flatnonzero(index >= 0)
+        np.testing.assert_allclose(table[found, index[found]], distance[found], atol=1e-6)
+        table = np.where(np.abs(columns - index[:, None]) < apart, np.inf, table)
+
+
+@settings(max_examples=150)
+@given(
+    rows=st.integers(30, 160),
+    window=st.integers(3, 30),
+    troubles=st.lists(st.sampled_from(TROUBLES), max_size=3),
+    joined=st.booleans(),
+    normalize=st.booleans(),
+    k=st.integers(1, 3),
+    seed=st.integers(0, 1000),
+)
+def test_agrees_with_the_definition(rows, window, troubles, joined, normalize, k, seed):
+    assume(normalize or not {"jump", "spike"} & set(troubles))
+    x = awkward(rows, troubles, seed)
+    reference = awkward(70, troubles, seed + 1) if joined else None
+    found = matrix_profile(x, window, reference, normalize=normalize, k=k)
+    assert_greedy(distance_table(x, window, reference, normalize), *found, apart=window)
+
+
+@pytest.mark.parametrize("normalize", [True, False])
+@pytest.mark.parametrize("joined", [True, False])
+def test_agrees_across_tiles_whatever_the_threads(normalize, joined):
+    x = awkward(1700, ("flat", "nearly flat", "spike", "gaps"), 3)
+    reference = awkward(1200, ("jump", "flat"), 4) if joined else None
+    results = []
+    for threads in (1, 3):
+        with thread_limit(threads):
+            results.append(matrix_profile(x, 12, reference, normalize=normalize, k=2))
+    np.testing.assert_array_equal(results[0], results[1])
+    assert_greedy(distance_table(x, 12, reference, normalize), *results[0], apart=12)
+
+
+@pytest.mark.parametrize("exclusion", [0, 25, 500])
+def test_exclusion_zone_and_spacing_can_be_set(exclusion):
+    x = awkward(200, (), 0)
+    found = matrix_profile(x, 10, exclusion=exclusion, k=3, apart=2)
+    assert_greedy(distance_table(x, 10, exclusion=exclusion), *found, apart=2)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_extreme_scales_change_nothing(scale):
+    x = wave(300)
+    np.testing.assert_allclose(matrix_profile(x * scale, 20)[0], matrix_profile(x, 20)[0])
+
+
+def test_the_largest_distance_marks_a_planted_shape():
+    x, _ = plant(wave(), "shape", 1200)
+    assert 1150 < matrix_profile(x, 50)[0].argmax() < 1250
+
+
+STUMPY = """
+import sys, numpy as np, stumpy
+cases, found = np.load(sys.argv[1]), {}
+for name, (x, reference) in cases.items():
+    for normalize in (True, False):
+        own = stumpy.stump(x, 8, k=2, normalize=normalize).P_
+        joined = stumpy.stump(x, 8, reference, False, k=2, normalize=normalize).P_
+        found[f"{name} {normalize}"] = own, joined
+np.savez(sys.argv[2], **found)
+"""
+
+
+def test_agrees_with_stumpy(tmp_path):
+    cases = {
+        name: np.array([awkward(60, [name], seed) for seed in (1, 2)])
+        for name in ("flat", "gaps", "repeats")
+    }
+    np.savez(tmp_path / "cases.npz", **cases)
+    subprocess.run(
+        [sys.executable, "-W", "ignore", "-c", STUMPY, "cases.npz", "found.npz"],
+        cwd=tmp_path,
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        check=True,
+    )
+    theirs = np.load(tmp_path / "found.npz")
+    for name, (x, reference) in cases.items():
+        for normalize in (True, False):
+            ours = [
+                matrix_profile(x, 8, other, normalize=normalize, k=2, apart=1)[0]
+                for other in (None, reference)
+            ]
+            np.testing.assert_allclose(ours, theirs[f"{name} {normalize}"], atol=1e-5)
+
+
+def test_takes_lists_of_integers_and_single_columns():
+    x = [0, 1, 3, 2, 9, 1, 14, 15, 1, 2, 2, 10, 7]
+    np.testing.assert_array_equal(matrix_profile(x, 4), matrix_profile(np.c_[x] * 1.0, 4))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        ((np.ones(10), 11), {}, "10 rows but the window is 11"),
+        ((np.ones(10), 2), {}, "at least 3"),
+        ((np.ones(10), 4.5), {}, "whole number"),
+        ((np.ones((10, 2)), 4), {}, "one channel"),
+        ((["a"] * 10, 4), {}, "real numbers"),
+        ((np.ones(10), 4, np.ones(3)), {}, "reference has 3 rows"),
+        ((np.ones(10), 4), {"k": 0}, "at least 1"),
+        ((np.ones(10), 4, np.ones(10)), {"exclusion": 2}, "without a reference"),
+    ],
+)
+def test_bad_input_is_explained(arguments, options, message):
+    with pytest.raises(InputError, match=message):
+        matrix_profile(*arguments, **options)

@@ -1,0 +1,191 @@
+"""The inner loops of the matrix profile: one rectangle of the table of all window pairs.
+
+Covariances advance along diagonals by the centred recurrence of "Matrix Profile XIV: Scaling Time
+Series Motif Discovery with GPUs to Break a Quintillion Pairwise Comparisons a Day and Beyond".
+One formula turns a covariance into a *likeness*, which falls as the distance grows:
+
+    covariance * gain[i] * gain[j] + bias[i] + bias[j] - (level[i] - level[j]) ** 2
+
+It covers z-normalised and raw distances, flat windows and gaps, so the hot loop has no branch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tsad.kernels.compiler import kernel
+from tsad.kernels.rolling import rolling_max, rolling_moments
+from tsad.types import FloatArray, IntArray
+
+_STRIP = 512  # This many columns keep the hot loop's arrays in the first-level cache.
+_FADE = 1e-4  # Once a window's energy falls to this share, earlier rounding errors would show.
+
+
+class Windows(NamedTuple):
+    """What the loops need to know about each window of one series."""
+
+    values: FloatArray
+    anchor: FloatArray
+    shift: FloatArray
+    step: FloatArray
+    swing: FloatArray
+    gain: FloatArray
+    bias: FloatArray
+    level: FloatArray
+    restarts: IntArray
+    """Windows whose covariances are summed afresh, ascending and closed by the window count."""
+
+    @classmethod
+    def of(cls, x: FloatArray, window: int, normalize: bool, origin: float) -> "Windows":
+        """Describe a series that may have gaps. Raw levels are measured from ``origin``."""
+        known = np.isfinite(x)
+        latest = np.maximum.accumulate(np.where(known, np.arange(len(x)), known.argmax()))
+        values = np.nan_to_num(x[latest], posinf=0.0, neginf=0.0)
+        anchor, shift, variance = rolling_moments(values, window)
+        energy, flat = window * variance, variance == 0
+        entering, leaving = values[window:], values[:-window]
+        step = np.append(0.0, (entering - leaving) / 2)
+        swing = np.append(
+            0.0, (entering - anchor[1:] - shift[1:]) + (leaving - anchor[:-1] - shift[:-1])
+        )
+        if normalize:
+            gain = 1 / np.sqrt(np.where(flat, np.inf, energy))
+            bias, level = 0.5 * flat, np.empty(0)
+        else:
+            gain = np.where(flat, 0.0, np.sqrt(2))
+            bias, level = -energy, np.sqrt(window) * (anchor - origin + shift)
+        if not known.all():
+            bias[rolling_max(~known, window) > 0] = -np.inf
+        restarts = np.append(np.flatnonzero(_faded(energy)), len(energy))
+        step[restarts[:-1]] = swing[restarts[:-1]] = 0
+        return cls(values, anchor, shift, step, swing, gain, bias, level, restarts)
+
+
+class Best(NamedTuple):
+    """The best match of each window so far, and the neighbours that earlier passes took."""
+
+    likeness: FloatArray
+    index: IntArray
+    taken: IntArray
+
+
+@kernel()
+def _faded(energy: FloatArray) -> FloatArray:
+    marks, peak = np.empty(len(energy)), 0.0
+    for index in range(len(energy)):
+        faded = 0 < energy[index] < _FADE * peak
+        marks[index] = faded
+        if faded or energy[index] > peak:
+            peak = energy[index]
+    return marks
+
+
+@kernel(fastmath={"reassoc", "contract"}, _nrt=False, forceinline=True)
+def _covariance(a: Windows, i: int, b: Windows, j: int, window: int) -> float:
+    total, own, other = 0.0, a.anchor[i], b.anchor[j]
+    for place in range(window):
+        total += (a.values[np.uint64(i + place)] - own) * (b.values[np.uint64(j + place)] - other)
+    return total - window * a.shift[i] * b.shift[j]
+
+
+@kernel(_nrt=False, forceinline=True)
+def _free(taken: IntArray, own: int, other: int, apart: int) -> bool:
+    free = True
+    for rank in range(taken.shape[1]):
+        free &= abs(taken[own, rank] - other) >= apart
+    return free
+
+
+def scan(
+    a: Windows, rows: range, b: Windows, columns: range, best: Best, exclusion: int, apart: int
+) -> None:
+    """Improve ``best`` with every pair of one window from ``rows`` and one from ``columns``.
+
+    An ``exclusion`` of zero or more marks a self-join: pairs above the diagonal serve both windows.
+    """
+    window = len(a.values) - len(a.gain) + 1
+    width = max(_STRIP, 4 * window)
+    buffer = np.empty(width + len(rows))
+    for left in columns[::width]:
+        right = min(left + width, columns.stop)
+        bottom = rows.stop if exclusion < 0 else min(rows.stop, right - exclusion - 1)
+        down = a.restarts[np.searchsorted(a.restarts, rows.start) :]
+        across = b.restarts[slice(*np.searchsorted(b.restarts, (left + 1, right)))]
+        _strip(a, rows.start, bottom, down, b, left, right, across, best, exclusion, apart, buffer)
+
+
+@kernel(fastmath={"contract"}, _nrt=False)
+def _strip(
+    a: Windows,
+    top: int,
+    bottom: int,
+    row_restarts: IntArray,
+    b: Windows,
+    left: int,
+    right: int,
+    column_restarts: IntArray,
+    best: Best,
+    exclusion: int,
+    apart: int,
+    buffer: FloatArray,
+) -> None:
+    """Go down a strip row by row. Each row starts one cell earlier in the buffer, so that a
+    diagonal keeps its cell. Unsigned indices spare the checks that would stop vectorisation.
+    """
+    window, raw, mutual = len(a.values) - len(a.gain) + 1, len(a.level) > 0, exclusion >= 0
+    restarted = 0
+    for i in range(top, bottom):
+        offset = bottom - 1 - i - left
+        step, swing, gain, bias = a.step[i], a.swing[i], a.gain[i], a.bias[i]
+        level = a.level[i] if raw else 0.0
+        due = row_restarts[restarted] == i
+        restarted += due
+        # A cell that is summed afresh is set one step back, so that one loop advances them all.
+        leading = right - left if due or i == top else 1
+        for turn in range(leading + len(column_restarts)):
+            j = left + turn if turn < leading else column_restarts[turn - leading]
+            advance = step * b.swing[j] + swing * b.step[j]
+            buffer[offset + j] = _covariance(a, i, b, j, window) - advance
+
+        record, hits = best.likeness[i], 0
+        for j in range(left, right):
+            column, cell = np.uint64(j), np.uint64(offset + j)
+            covariance = buffer[cell] + step * b.swing[column] + swing * b.step[column]
+            buffer[cell] = covariance
+            likeness = covariance * gain * b.gain[column] + b.bias[column] + bias
+            if raw:
+                likeness -= (level - b.level[column]) ** 2
+            hits += (likeness > record) | (mutual and likeness > best.likeness[column])
+        if not hits:
+            continue
+
+        for j in range(max(left, i + exclusion + 1) if mutual else left, right):
+            column, cell = np.uint64(j), np.uint64(offset + j)
+            likeness = buffer[cell] * gain * b.gain[column] + b.bias[column] + bias
+            if raw:
+                likeness -= (level - b.level[column]) ** 2
+            if likeness > record and _free(best.taken, i, j, apart):
+                record = best.likeness[i] = likeness
+                best.index[i] = j
+            if mutual and likeness > best.likeness[column] and _free(best.taken, j, i, apart):
+                best.likeness[column], best.index[column] = likeness, i
+
+
+@kernel(fastmath={"reassoc", "contract"}, _nrt=False)
+def measure(a: Windows, b: Windows, indices: IntArray, distances: FloatArray) -> None:
+    """Measure each match directly, which stays exact where the distance is near zero."""
+    window, raw = len(a.values) - len(a.gain) + 1, len(a.level) > 0
+    for i in range(len(indices)):
+        j = indices[i]
+        if j < 0:
+            continue
+        own, other, own_gain, other_gain, gap = 0.0, 0.0, 1.0, 1.0, 0.0
+        if not raw:
+            own, other, own_gain, other_gain = a.anchor[i], b.anchor[j], a.gain[i], b.gain[j]
+            gap = a.shift[i] * own_gain - b.shift[j] * other_gain
+        total = 0.0
+        for place in range(window):
+            first = (a.values[np.uint64(i + place)] - own) * own_gain
+            second = (b.values[np.uint64(j + place)] - other) * other_gain
+            total += (first - second - gap) ** 2
+        distances[i] = np.sqrt(total if raw else window * total)
