@@ -58,9 +58,11 @@ def matrix_profile(
     indices = np.full((k, count), -1, dtype=np.int64)
     rounds = _rounds(count, None if reference is None else len(b.gain), window)
     for rank in range(k):
-        best = Best(np.full(count, -np.inf), indices[rank], indices[:rank].T.copy())
+        likeness = np.full(count, -np.inf)
+        rivals = likeness if reference is None else np.full(len(b.gain), np.inf)
+        best = Best(likeness, rivals, indices[rank], indices[:rank].T.copy())
         if rank:
-            best.likeness[indices[rank - 1] < 0] = np.inf
+            likeness[indices[rank - 1] < 0] = np.inf
         for tiles in rounds:
             parallel_map(partial(_scan_tile, a, b, best, exclusion, apart), tiles)
         measure(a, b, indices[rank], distances[rank])

@@ -65,6 +65,8 @@ class Best(NamedTuple):
     """The best match of each window so far, and the neighbours that earlier passes took."""
 
     likeness: FloatArray
+    rivals: FloatArray
+    """What a pair must beat to serve its column too: ``likeness`` in a self-join, else infinity."""
     index: IntArray
     taken: IntArray
 
@@ -94,6 +96,38 @@ def _free(taken: IntArray, own: int, other: int, apart: int) -> bool:
     for rank in range(taken.shape[1]):
         free &= abs(taken[own, rank] - other) >= apart
     return free
+
+
+@kernel(fastmath={"contract"}, _nrt=False, forceinline=True)
+def _likeness(a: Windows, i: int, b: Windows, j: np.uint64, covariance: float, raw: bool) -> float:
+    likeness = covariance * a.gain[i] * b.gain[j] + b.bias[j] + a.bias[i]
+    return likeness - (a.level[i] - b.level[j]) ** 2 if raw else likeness
+
+
+@kernel(fastmath={"contract"}, _nrt=False, forceinline=True)
+def _advance(
+    a: Windows,
+    i: int,
+    b: Windows,
+    left: int,
+    right: int,
+    best: Best,
+    buffer: FloatArray,
+    offset: int,
+    raw: bool,
+) -> int:
+    """The hot loop: move a strip's covariances on to row ``i``, and count the new records."""
+    step, swing, record, hits = a.step[i], a.swing[i], best.likeness[i], 0
+    gain, bias, level = a.gain[i], a.bias[i], a.level[i] if raw else 0.0
+    for place in range(right - left):
+        j, cell = np.uint64(left + place), np.uint64(offset + left + place)
+        covariance = buffer[cell] + step * b.swing[j] + swing * b.step[j]
+        buffer[cell] = covariance
+        likeness = covariance * gain * b.gain[j] + b.bias[j] + bias
+        if raw:
+            likeness -= (level - b.level[j]) ** 2
+        hits += (likeness > record) | (likeness > best.rivals[j])
+    return hits
 
 
 def scan(
@@ -132,43 +166,33 @@ def _strip(
     """Go down a strip row by row. Each row starts one cell earlier in the buffer, so that a
     diagonal keeps its cell. Unsigned indices spare the checks that would stop vectorisation.
     """
-    window, raw, mutual = len(a.values) - len(a.gain) + 1, len(a.level) > 0, exclusion >= 0
+    window, raw = len(a.values) - len(a.gain) + 1, len(a.level) > 0
     restarted = 0
     for i in range(top, bottom):
         offset = bottom - 1 - i - left
-        step, swing, gain, bias = a.step[i], a.swing[i], a.gain[i], a.bias[i]
-        level = a.level[i] if raw else 0.0
         due = row_restarts[restarted] == i
         restarted += due
         # A cell that is summed afresh is set one step back, so that one loop advances them all.
         leading = right - left if due or i == top else 1
         for turn in range(leading + len(column_restarts)):
             j = left + turn if turn < leading else column_restarts[turn - leading]
-            advance = step * b.swing[j] + swing * b.step[j]
+            advance = a.step[i] * b.swing[j] + a.swing[i] * b.step[j]
             buffer[offset + j] = _covariance(a, i, b, j, window) - advance
 
-        record, hits = best.likeness[i], 0
-        for j in range(left, right):
-            column, cell = np.uint64(j), np.uint64(offset + j)
-            covariance = buffer[cell] + step * b.swing[column] + swing * b.step[column]
-            buffer[cell] = covariance
-            likeness = covariance * gain * b.gain[column] + b.bias[column] + bias
-            if raw:
-                likeness -= (level - b.level[column]) ** 2
-            hits += (likeness > record) | (mutual and likeness > best.likeness[column])
+        # The constant argument gives each kind of distance a loop of its own.
+        if raw:
+            hits = _advance(a, i, b, left, right, best, buffer, offset, True)
+        else:
+            hits = _advance(a, i, b, left, right, best, buffer, offset, False)
         if not hits:
             continue
-
-        for j in range(max(left, i + exclusion + 1) if mutual else left, right):
-            column, cell = np.uint64(j), np.uint64(offset + j)
-            likeness = buffer[cell] * gain * b.gain[column] + b.bias[column] + bias
-            if raw:
-                likeness -= (level - b.level[column]) ** 2
-            if likeness > record and _free(best.taken, i, j, apart):
-                record = best.likeness[i] = likeness
-                best.index[i] = j
-            if mutual and likeness > best.likeness[column] and _free(best.taken, j, i, apart):
-                best.likeness[column], best.index[column] = likeness, i
+        for j in range(max(left, i + exclusion + 1) if exclusion >= 0 else left, right):
+            column = np.uint64(j)
+            likeness = _likeness(a, i, b, column, buffer[np.uint64(offset + j)], raw)
+            if likeness > best.likeness[i] and _free(best.taken, i, j, apart):
+                best.likeness[i], best.index[i] = likeness, j
+            if likeness > best.rivals[column] and _free(best.taken, j, i, apart):
+                best.rivals[column], best.index[column] = likeness, i
 
 
 @kernel(fastmath={"reassoc", "contract"}, _nrt=False)
