@@ -8,8 +8,9 @@ from tsad.types import FloatArray, IntArray
 
 _TABLE_CELLS = 1 << 17  # A block of float32 distances this large stays in the processor's cache.
 _TASK_QUERIES = 1024
-_LANE = 64
+_BLOCK = 64
 _FAR = np.float32(3e38)
+_FAR_BITS = _FAR.view(np.int32)
 
 
 def nearest(
@@ -52,14 +53,15 @@ def nearest(
     def search(start: int) -> None:
         part = np.ascontiguousarray(queries[start : start + _TASK_QUERIES], dtype=np.float64)
         left = np.ones((len(part), len(right)), dtype=np.float32)
-        np.subtract(part, centre, out=left[:, :-1], casting="same_kind")
+        np.subtract(part, centre, out=left[:, :-2], casting="same_kind")
+        left[:, -2] = np.einsum("ij,ij->i", left[:, :-2], left[:, :-2])
         table = np.empty((step, right.shape[1]), dtype=np.float32)
         rows = slice(start, start + len(part))
         for first in range(0, len(part), step):
             block = left[first : first + step]
             np.matmul(block, right, out=table[: len(block)])
             span = slice(start + first, start + first + len(block))
-            _pick(table[: len(block)], banned[span], shadow, indices[span])
+            _pick(table[: len(block)].view(np.int32), banned[span], shadow, indices[span])
         _measure(part, exact, indices[rows], distances[rows])
 
     parallel_map(search, range(0, len(queries), _TASK_QUERIES))
@@ -76,48 +78,53 @@ def _within(at: IntArray, centres: IntArray, radius: int) -> IntArray:
 
 
 def _as_columns(references: FloatArray) -> FloatArray:
-    """A matrix whose product with ``(q, 1)`` is ``|q - r|² - |q|²``, padded to whole lanes."""
+    """A matrix whose product with ``(q, |q|², 1)`` is ``|q - r|²``, padded to whole blocks."""
     count, width = references.shape
-    columns = np.zeros((width + 1, -(-count // _LANE) * _LANE), dtype=np.float32)
-    columns[:-1, :count] = -2 * references.T
+    columns = np.zeros((width + 2, -(-count // _BLOCK) * _BLOCK), dtype=np.float32)
+    columns[:-2, :count] = -2 * references.T
+    columns[-2] = 1
     columns[-1, :count] = np.einsum("ij,ij->i", references, references)
     columns[-1, count:] = _FAR
     return columns
 
 
-@kernel(fastmath=True)
-def _pick(table: FloatArray, banned: IntArray, shadow: IntArray, indices: IntArray) -> None:
-    """Take each row's smallest entries. Minima are kept per lane, so the long pass vectorises."""
-    depth = table.shape[1] // _LANE
-    cube = table.reshape(len(table), depth, _LANE)
-    lows = np.empty(_LANE, dtype=np.float32)
+@kernel()
+def _pick(table: IntArray, banned: IntArray, shadow: IntArray, indices: IntArray) -> None:
+    """Take each row's smallest entries.
+
+    The squared distances come as their bit patterns, which sort alike and whose minimum
+    vectorises. One minimum is kept per block, so a further neighbour costs little.
+    """
+    blocks = table.reshape(len(table), -1, _BLOCK)
+    lows = np.empty(blocks.shape[1], dtype=np.int32)
     for query in range(len(table)):
-        row = table[query]
-        row[banned[query, 0] : banned[query, 1]] = _FAR
-        lows[:] = _FAR
-        for level in range(depth):
-            for lane in range(_LANE):
-                lows[lane] = min(lows[lane], cube[query, level, lane])
-        rank = 0
-        while rank < indices.shape[1]:
-            lane, low = 0, lows[0]
-            for other in range(1, _LANE):
+        table[query, banned[query, 0] : banned[query, 1]] = _FAR_BITS
+        for block in range(len(lows)):
+            lows[block] = _least(blocks, query, block)
+        for rank in range(indices.shape[1]):
+            block, low = 0, lows[0]
+            for other in range(1, len(lows)):
                 if lows[other] < low:
-                    lane, low = other, lows[other]
-            if low >= _FAR:
+                    block, low = other, lows[other]
+            if low >= _FAR_BITS:
                 break
-            best, least, runner_up = lane, _FAR, _FAR
-            for index in range(lane, len(row), _LANE):
-                runner_up = min(runner_up, max(least, row[index]))
-                if row[index] < least:
-                    best, least = index, row[index]
-            if least > low:  # The lane's minimum has since been shadowed by a nearer neighbour.
-                lows[lane] = least
-                continue
+            best = block * _BLOCK
+            while table[query, best] != low:
+                best += 1
             indices[query, rank] = best
-            row[shadow[best, 0] : shadow[best, 1]] = _FAR
-            lows[lane] = runner_up
-            rank += 1
+            first, stop = shadow[best, 0], shadow[best, 1]
+            for index in range(first, stop):
+                table[query, index] = _FAR_BITS
+            for block in range(first // _BLOCK, (stop - 1) // _BLOCK + 1):
+                lows[block] = _least(blocks, query, block)
+
+
+@kernel(inline="always")
+def _least(blocks: IntArray, query: int, block: int) -> np.integer:
+    low = _FAR_BITS
+    for index in range(blocks.shape[2]):
+        low = min(low, blocks[query, block, index])
+    return low
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -47,15 +47,21 @@ def _pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to one thread, so that sums are formed in the same order on every machine size."""
+    with _pools().limit(limits=1, user_api="blas"):
+        yield
+
+
 def parallel_map(function: Callable[[_Item], _Value], items: Iterable[_Item]) -> list[_Value]:
     """Apply a function that releases the GIL to each item, in order.
 
-    BLAS runs on one thread meanwhile, so sums are formed in the same order on every machine size,
-    and a nested call runs on the thread that makes it.
+    BLAS keeps to one thread meanwhile, and a nested call runs on the thread that makes it.
     """
     work = list(items)
     threads = min(thread_count(), len(work))
-    with _pools().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         if threads <= 1:
             return [function(item) for item in work]
         with ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(1,)) as pool:
