@@ -1,6 +1,7 @@
 """Options that mean the same in every command."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,6 +29,32 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 Wandb = Annotated[bool, typer.Option("--wandb", help="Log to Weights & Biases.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors.")]
 OutFolder = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Where results go.")]
+Config = Annotated[
+    Path | None, typer.Option(metavar="YAML", help="A file with method: and settings:.")
+]
+
+
+def choose_method(
+    method: str | None, config: Path | None, settings: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
+    """The method and its settings. What the command line gives wins over the ``--config`` file."""
+    if config is None:
+        return method or "auto", settings
+    import yaml
+
+    try:
+        content = yaml.safe_load(config.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {config}: {error.strerror or error}.") from error
+    except yaml.YAMLError as error:
+        raise InputError(f"{config} is not valid YAML: {error}") from error
+    match content:
+        case {"method": str(named), **rest} if rest.keys() <= {"settings"}:
+            stored = rest.get("settings") or {}
+            if isinstance(stored, dict):
+                stored = {str(key): _number(value) for key, value in stored.items()}
+                return method or named, stored | settings
+    raise InputError(f"{config} must hold method: NAME, and may hold a mapping under settings:.")
 
 
 def parse_settings(pairs: Sequence[str] | None, **options: Any) -> dict[str, Any]:
@@ -44,12 +71,15 @@ def parse_settings(pairs: Sequence[str] | None, **options: Any) -> dict[str, Any
 def _value(text: str) -> Any:
     import yaml
 
-    for number in (int, float):  # YAML alone would take 1e-3 for text.
-        try:
-            return number(text)
-        except ValueError:
-            continue
     try:
-        return yaml.safe_load(text)
+        return yaml.safe_load(text) if isinstance(number := _number(text), str) else number
     except yaml.YAMLError:
         return text
+
+
+def _number(value: Any) -> Any:
+    """YAML alone would take 1e-3 for text."""
+    for number in (int, float) if isinstance(value, str) else ():
+        with suppress(ValueError):
+            return number(value)
+    return value

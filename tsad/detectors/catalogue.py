@@ -1,5 +1,7 @@
 """Where each built-in method lives, grouped by source and family."""
 
+from pathlib import Path
+
 PAPERS = {
     "ours": None,
     "autotsad": "AutoTSAD: Unsupervised Holistic Anomaly Detection for Time Series Data",
@@ -103,4 +105,14 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
         "clean": "selection.clean:Clean",
         "booster": "selection.booster:Booster",
     },
+}
+
+# A method is offered only if its module is there.
+CATALOGUE = {
+    group: {
+        name: target
+        for name, target in targets.items()
+        if (Path(__file__).parents[1] / f"{target.partition(':')[0].replace('.', '/')}.py").exists()
+    }
+    for group, targets in CATALOGUE.items()
 }

@@ -2,14 +2,20 @@
 
 import time
 from dataclasses import replace
+from numbers import Integral
 
 from tsad.data.recording import Recording
 from tsad.detectors.base import Detector
+from tsad.errors import InputError
 from tsad.store.run import Run
 
 
 def detect_run(detector: Detector, recording: Recording, train_rows: int | None = None) -> Run:
     """Let a detector look at a whole recording, with its labels hidden."""
+    if train_rows is not None:
+        if isinstance(train_rows, bool) or not isinstance(train_rows, Integral):
+            raise InputError(f"train_rows must be a whole number, not {train_rows!r}.")
+        train_rows = int(train_rows)
     started = time.perf_counter()
     scoring = detector.analyse(replace(recording, labels=None), train_rows)
     detector.insight_.seconds["total"] = time.perf_counter() - started

@@ -1,17 +1,32 @@
 """Everything that one run found, as plain data."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from tsad.alarms.alarm import Alarm
 from tsad.alarms.events import Event, event_rows, find_events
 from tsad.alarms.scoring import Insight, Scoring
+from tsad.combine.recipe import Recipe
 from tsad.data.recording import Recording
-from tsad.types import BoolArray, FloatArray
+from tsad.data.windows import runs
+from tsad.types import BoolArray, FloatArray, Span, storable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PERIOD_ROWS = 20_000
+_USUAL_WINDOW = 125  # TSB-AD's window for VUS-PR where a series has no period.
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Original:
+    """What the detector itself gave, kept by a re-ranked run so that it can go back."""
+
+    scores: FloatArray
+    alarm: Alarm
+    recipe: Recipe | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +44,9 @@ class Run:
     sensitivity: float = 1.0
     marked: BoolArray | None = None
     """Flags by working row from a rule of their own, such as the dynamic threshold."""
+    original: Original | None = None
+    verdicts: dict[Span, bool] = field(default_factory=dict)
+    """Working rows that the user has marked as a real anomaly, or as a false alarm."""
 
     @property
     def threshold(self) -> float:
@@ -52,7 +70,39 @@ class Run:
     @cached_property
     def found(self) -> list[Event]:
         """The events, strongest first."""
-        return find_events(self.recording, self.scoring, self.working_flags, self.insight.recipe)
+        scoring = replace(self.scoring, members=self.member_scores)
+        recipe, rankings = self.insight.recipe, self.insight.rankings
+        return find_events(self.recording, scoring, self.working_flags, recipe, rankings)
+
+    @property
+    def member_scores(self) -> dict[str, FloatArray]:
+        """Each member's scores by working row. A lone detector is its own only member."""
+        return self.scoring.members or {self.method: self.scoring.scores}
+
+    @cached_property
+    def measures(self) -> dict[str, float]:
+        """How well the scores and flags agree with the input's labels, if it has any."""
+        labels = self.recording.labels
+        if labels is None or labels.all() or not labels.any():
+            return {}
+        from tsad.kernels.period import estimate_period
+        from tsad.metrics.ranged import range_pr_auc, vus_pr
+
+        known, scores = self.recording.to_working(labels), self.scoring.scores
+        if known.all() or not known.any():
+            return {}
+        window = estimate_period(self.recording.values[:_PERIOD_ROWS, 0]) or _USUAL_WINDOW
+        hits = [self.working_flags[start:stop].any() for start, stop in runs(known)]
+        recall = sum(hits) / len(hits)
+        precision = float(labels[self.flags].mean()) if self.flags.any() else 0.0
+        return {
+            "vus_pr": vus_pr(known, scores, window),
+            "vus_window": window,
+            "range_pr_auc": range_pr_auc(known, scores),
+            "point_precision": precision,
+            "event_recall": recall,
+            "composite_f1": 2 * precision * recall / (precision + recall or 1),
+        }
 
     @cached_property
     def events(self) -> "pd.DataFrame":
@@ -66,8 +116,8 @@ class Run:
         """One column of scores per ensemble member, by input row."""
         import pandas as pd
 
-        members = self.scoring.members or {self.method: self.scoring.scores}
-        return pd.DataFrame({name: self.recording.to_input(row) for name, row in members.items()})
+        members = self.member_scores.items()
+        return pd.DataFrame({name: self.recording.to_input(row) for name, row in members})
 
     def __repr__(self) -> str:
         rows, events = len(self.recording), len(self.found)

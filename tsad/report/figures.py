@@ -1,0 +1,180 @@
+"""A run's linked plots as plain plotly dicts, shared by the report and the web app."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any, Literal
+
+import numpy as np
+
+from tsad.data.windows import runs
+from tsad.report.curves import Clock, extremes
+from tsad.store.run import Run
+from tsad.store.run_tables import member_table
+from tsad.types import FloatArray, Span
+
+INK, BLUE, ORANGE, GREY, PURPLE = "#1c2733", "#1f5fa8", "#d9660f", "#7b8896", "#7a5aa6"
+PALETTE = (BLUE, ORANGE, PURPLE, "#3aa0c8", INK, "#c9a100", GREY)
+"""Colours that stay apart without telling red from green."""
+
+LAYOUT: dict[str, Any] = {
+    "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+    "paper_bgcolor": "rgba(0,0,0,0)",
+    "plot_bgcolor": "rgba(0,0,0,0)",
+    "colorway": PALETTE,
+    "margin": {"l": 56, "r": 12, "t": 28, "b": 40},
+}
+GRID = {"gridcolor": "#edf0f3", "zeroline": False}
+
+Group = Literal["channel", "score", "member"]
+
+_MOST_LANES = 8
+_MOST_BANDS = 1000
+_TITLE_HEIGHT = 22
+
+
+@dataclass(frozen=True, eq=False)
+class Lane:
+    """One curve, drawn on a vertical axis of its own."""
+
+    group: Group
+    name: str
+    values: FloatArray
+
+
+def all_lanes(run: Run) -> list[Lane]:
+    """Every curve of a run. Members come best first, and so do channels if not all can show."""
+    names, members = run.recording.channels, run.scoring.members
+    order = list(range(len(names)))
+    if len(names) > _MOST_LANES:
+        blamed = Counter(event.channels[0] for event in run.found[:50])
+        varies = np.ptp(run.recording.values[:: 1 + len(run.scoring.scores) // 5000], axis=0) > 0
+        order.sort(key=lambda column: (-blamed[names[column]], not varies[column]))
+    table = member_table(run)
+    ranked = sorted(members, key=lambda name: (not table[name].get("used"), table[name]["rank"]))
+    return [
+        *(Lane("channel", names[column], run.recording.values[:, column]) for column in order),
+        Lane("score", "score", run.scoring.scores),
+        *(Lane("member", name, members[name]) for name in ranked),
+    ]
+
+
+def shown_lanes(lanes: Sequence[Lane]) -> list[Lane]:
+    """The first few lanes of each group."""
+    shown = []
+    for group in ("channel", "score", "member"):
+        own = [lane for lane in lanes if lane.group == group]
+        shown += own if len(own) <= _MOST_LANES else own[:5]
+    return shown
+
+
+def overview(
+    run: Run, clock: Clock, lanes: Sequence[Lane], span: Span | None = None, points: int = 2400
+) -> dict[str, Any]:
+    """Lanes on one time axis, with events shaded. Trace ``i`` draws lane ``i``."""
+    start, stop = span or (0, len(clock.at))
+    channels = sum(lane.group == "channel" for lane in lanes)
+    tall = {"channel": max(200 // max(channels, 1), 56), "score": 110, "member": 34}
+    total = sum(tall[lane.group] + _TITLE_HEIGHT for lane in lanes)
+    ticks = {"type": "date"} if clock.is_datetime else {"type": "linear", "exponentformat": "none"}
+    layout = LAYOUT | {
+        "height": total + 48,
+        "margin": {"l": 56, "r": 12, "t": 8, "b": 40},
+        "showlegend": False,
+        "hovermode": "x",
+        "xaxis": GRID | ticks | {"range": clock.place([start, stop - 1]), "anchor": "free"},
+        "annotations": [],
+        "shapes": [],
+    }
+    data, top = [], total
+    for index, lane in enumerate(lanes):
+        axis = str(index + 1) if index else ""
+        top -= _TITLE_HEIGHT
+        domain = [(top - tall[lane.group]) / total, top / total]
+        top -= tall[lane.group]
+        labelled = {"showticklabels": False, "showgrid": False} if lane.group == "member" else {}
+        layout[f"yaxis{axis}"] = (
+            GRID | {"domain": domain, "fixedrange": True, "nticks": 4} | labelled
+        )
+        layout["annotations"].append(_caption(_title(run, lane), 0, domain[1]))
+        rows = start + extremes(lane.values[start:stop], points)
+        data.append(_line(lane, clock.place(rows), lane.values[rows].tolist(), f"y{axis}"))
+    for lane, trace in zip(lanes, list(data), strict=True):
+        if lane.group == "score" and run.marked is None:
+            data.append(_threshold(run.threshold, clock, trace["yaxis"]))
+    layout["shapes"] = _shading(run, clock, (start, stop))
+    return {"data": data, "layout": layout}
+
+
+def surroundings(view: Span, rows: int) -> Span:
+    """The rows to show when jumping to an event."""
+    margin = max(2 * (view[1] - view[0]), 100)
+    return max(view[0] - margin, 0), min(view[1] + margin, rows)
+
+
+def legend(run: Run) -> dict[str, str]:
+    """The colour of each kind of shading that the overview has."""
+    labels = run.recording.labels
+    shown = {
+        "event": ORANGE if run.found else "",
+        "labelled anomaly": INK if labels is not None and labels.any() else "",
+        "believed normal": "#cfe0f3" if run.train_rows else "",
+        "gap": "#d5dae0" if run.recording.cuts else "",
+    }
+    regions = {name: _region_colour(index) for index, name in enumerate(run.insight.regions)}
+    return {name: colour for name, colour in shown.items() if colour} | regions
+
+
+def _title(run: Run, lane: Lane) -> str:
+    if lane.group != "score":
+        return escape(lane.name, quote=False)
+    rule = f"threshold {run.threshold:.3g}, dashed" if run.marked is None else "dynamic threshold"
+    return f"<b>score</b> ({rule})"
+
+
+def _caption(text: str, x: float, y: float) -> dict[str, Any]:
+    place = {"xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
+    return place | {"text": text, "x": x, "y": y, "showarrow": False}
+
+
+def _line(lane: Lane, x: list[Any], y: list[float], axis: str) -> dict[str, Any]:
+    colour = {"channel": BLUE, "score": INK, "member": GREY}[lane.group]
+    style = {"mode": "lines", "line": {"color": colour, "width": 1.1}}
+    return style | {"x": x, "y": y, "yaxis": axis, "hovertemplate": "%{y:.6~g}<extra></extra>"}
+
+
+def _threshold(height: float, clock: Clock, axis: str) -> dict[str, Any]:
+    style = {"mode": "lines", "line": {"color": ORANGE, "width": 1.2, "dash": "dash"}}
+    x = clock.place([0, len(clock.at) - 1])
+    return style | {"x": x, "y": [height, height], "yaxis": axis, "hoverinfo": "skip"}
+
+
+def _shading(run: Run, clock: Clock, window: Span) -> list[dict[str, Any]]:
+    """Each kind of shading is one path, which draws far faster than a rectangle for each span."""
+    recording, colours = run.recording, legend(run)
+
+    def bands(spans: Sequence[Span], colour: str, low: float, high: float) -> dict[str, Any]:
+        seen = [(a, b - 1) for a, b in spans if a < window[1] and b > window[0]][:_MOST_BANDS]
+        edges = iter(clock.place(np.ravel(seen)))
+        path = "".join(f"M{a},{low}H{b}V{high}H{a}Z" for a, b in zip(edges, edges, strict=True))
+        style = {"fillcolor": colour, "line": {"color": colour, "width": 2}, "layer": "below"}
+        return style | {"type": "path", "path": path.replace("T", "_"), "yref": "paper"}
+
+    shapes = []
+    if run.train_rows:
+        leading = [(0, recording.leading(run.train_rows))]
+        shapes.append(bands(leading, colours["believed normal"], 0, 1) | {"opacity": 0.35})
+    shapes.append(bands([event.span for event in run.found], ORANGE, 0, 1) | {"opacity": 0.28})
+    if recording.cuts:  # Drawn on top, a gap hides the line that would cross it.
+        gaps = bands([(cut - 1, cut + 1) for cut in recording.cuts], colours["gap"], 0, 1)
+        shapes.append(gaps | {"layer": "above", "line": {"width": 0}})
+    for name, spans in run.insight.regions.items():
+        shapes.append(bands(spans, colours[name], 0.992, 1))
+    if recording.labels is not None:
+        shapes.append(bands(runs(recording.to_working(recording.labels)), INK, 0, 0.006))
+    return [shape for shape in shapes if shape["path"]]
+
+
+def _region_colour(index: int) -> str:
+    return (PURPLE, "#3aa0c8", "#c9a100", BLUE, GREY)[index % 5]

@@ -1,0 +1,98 @@
+"""New scores and events from a run's stored member scores, without running any detector."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tsad.alarms.alarm import Alarm
+from tsad.combine.normalise import normalise
+from tsad.combine.recipe import Blend, Recipe
+from tsad.errors import InputError
+from tsad.store.run import Original, Run
+
+_Run = TypeVar("_Run", bound=Run)
+
+_LEARNING_RATE = 0.7  # The best member's weight, against the worst one's, grows e^this per verdict.
+_MOST_VERDICTS = 5  # Further verdicts settle the order of the weights, and part them no more.
+
+
+def rerank(
+    run: _Run,
+    *,
+    ranking: str | None = None,
+    k: int | None = None,
+    members: str | Sequence[str] | None = None,
+    combination: str | None = None,
+    normalisation: str | None = None,
+    weights: Mapping[str, float] | None = None,
+    sensitivity: float | None = None,
+    reset: bool = False,
+) -> _Run:
+    """Change what is given and keep the rest. ``reset`` first goes back to the detector's recipe."""
+    original = run.original or Original(run.scoring.scores, run.alarm, run.insight.recipe)
+    current = original.recipe if reset else run.insight.recipe
+    asked = {"ranking": ranking, "k": k, "combination": combination, "normalisation": normalisation}
+    changes: dict[str, Any] = {name: value for name, value in asked.items() if value is not None}
+    if members is not None:
+        if ranking is not None or k is not None:
+            raise InputError("Give either members, or a ranking and k, but not both.")
+        changes["members"] = tuple(members.split(",") if isinstance(members, str) else members)
+    elif ranking is not None or k is not None:
+        changes["members"] = None
+    if weights is not None:
+        changes["weights"] = _checked(weights, list(run.member_scores))
+    if changes or reset:
+        run = _cooked(
+            run, replace(current or Recipe(), **changes) if changes else current, original
+        )
+    if sensitivity is not None:
+        run.alarm.threshold(sensitivity)
+        run = replace(run, sensitivity=float(sensitivity))
+    return run
+
+
+def learn_weights(run: Run) -> dict[str, float]:
+    """Weights, 1 on average, that favour members which rise at real events and not at false ones."""
+    if not run.verdicts:
+        raise InputError("Mark at least one event as real or false first.")
+    peaks = np.array(
+        [
+            [scaled[start:stop].max() for start, stop in run.verdicts]
+            for scaled in (normalise(curve, "zscore") for curve in run.member_scores.values())
+        ]
+    ).clip(min=0)
+    votes = peaks / np.maximum(peaks.max(axis=0), 1e-12)
+    merit = (votes * np.where(list(run.verdicts.values()), 1, -1)).mean(axis=1)
+    weights = np.exp(_LEARNING_RATE * min(len(run.verdicts), _MOST_VERDICTS) * merit)
+    return dict(zip(run.member_scores, (weights / weights.mean()).round(3).tolist(), strict=True))
+
+
+def _cooked(run: _Run, recipe: Recipe | None, original: Original) -> _Run:
+    """The run under another recipe. The detector's own recipe brings back its own scores."""
+    if recipe is None or recipe == original.recipe:
+        scores, alarm, kept = original.scores, original.alarm, None
+    elif not run.scoring.members:
+        raise InputError(f"{run.method} has no members to re-rank; only its threshold can change.")
+    else:
+        members = run.scoring.members
+        scores = Blend.fit(members, recipe, run.insight.rankings)(members)
+        alarm, kept = Alarm.from_mixed(scores), original
+    return replace(
+        run,
+        scoring=replace(run.scoring, scores=scores),
+        alarm=alarm,
+        insight=replace(run.insight, recipe=recipe),
+        original=kept,
+    )
+
+
+def _checked(weights: Mapping[str, Any], members: list[str]) -> dict[str, float]:
+    for name, weight in weights.items():
+        if name not in members:
+            raise InputError(f"There is no member {name!r}; choose from {', '.join(members)}.")
+        if isinstance(weight, str) or not np.isscalar(weight) or not 0 <= weight < math.inf:
+            raise InputError(f"The weight of {name} must be a number from 0, not {weight!r}.")
+    return {name: float(weight) for name, weight in weights.items()}

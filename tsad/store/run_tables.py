@@ -1,0 +1,118 @@
+"""The files of a run folder that people and other programs read: two tables and a summary."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, is_dataclass
+from typing import Any, TextIO
+
+import numpy as np
+
+from tsad import __version__
+from tsad.alarms.events import event_rows
+from tsad.data.timeaxis import TimeAxis
+from tsad.store.run import Run
+
+RUN_FORMAT = 1
+
+_CHUNK = 1 << 17
+
+
+def write_scores(run: Run, to: TextIO) -> None:
+    _write_rows(run.recording.time, {"score": run.scores, "is_anomaly": run.flags}, to)
+
+
+def write_labels(run: Run, to: TextIO) -> None:
+    """The user's verdicts, one row per input row: marked as real, and marked at all."""
+    real, reviewed = np.zeros((2, len(run.recording.values)), dtype=bool)
+    for (start, stop), verdict in run.verdicts.items():
+        real[start:stop], reviewed[start:stop] = verdict, True
+    columns = {"is_anomaly": real, "reviewed": reviewed}
+    rows = {name: run.recording.to_input(marks, fill=False) for name, marks in columns.items()}
+    _write_rows(run.recording.time, rows, to)
+
+
+def write_events(run: Run, to: TextIO) -> None:
+    columns = event_rows(run.found, run.recording.time)
+    for name in ("channels", "members"):
+        columns[name] = [_inert(text) for text in columns[name]]
+    cells = (each.tolist() if isinstance(each, np.ndarray) else each for each in columns.values())
+    csv.writer(to, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
+
+
+def write_summary(run: Run, to: TextIO) -> None:
+    recording, insight = run.recording, run.insight
+    summary = {
+        "format": RUN_FORMAT,
+        "tsad": __version__,
+        "input": {"name": recording.name, "rows": len(recording), "channels": recording.channels},
+        "method": run.method,
+        "settings": run.settings,
+        "train_rows": run.train_rows,
+        "sensitivity": run.sensitivity,
+        "threshold": run.threshold if run.marked is None else "dynamic",
+        "events": len(run.found),
+        "flagged_rows": run.flags.sum(),
+        "inferred": recording.inferred | insight.inferred,
+        "repairs": recording.repairs,
+        "gaps": [{"start_row": start, "end_row": stop - 1} for start, stop in recording.gaps],
+        "notes": insight.notes,
+        "recipe": insight.recipe,
+        "reranked": run.original is not None,
+        "members": member_table(run),
+        "rankings": insight.rankings,
+        "failures": insight.failures,
+        "measures": run.measures,
+        "seconds": insight.seconds,
+    }
+    to.write(json.dumps(plain(summary), indent=2, ensure_ascii=False) + "\n")
+
+
+def member_table(run: Run) -> dict[str, dict[str, Any]]:
+    """Each member's rank, whether it counts, and what the detector says about it; best first."""
+    insight, recipe = run.insight, run.insight.recipe
+    names = list(dict.fromkeys([*run.scoring.members, *insight.members]))
+    ranked = insight.rankings.get((recipe and recipe.ranking) or "", [])
+    used = names if recipe is None else recipe.choose(list(run.scoring.members), insight.rankings)
+    return {
+        name: {"rank": place}
+        | ({} if recipe is None else {"used": name in used})
+        | ({"weight": recipe.weights.get(name, 1.0)} if recipe and recipe.weights else {})
+        | insight.members.get(name, {})
+        for place, name in enumerate(dict.fromkeys([*ranked, *names]), 1)
+    }
+
+
+def plain(value: Any) -> Any:
+    """Any value as strict JSON. A detector given as a setting becomes its name and settings."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if hasattr(value, "settings") and hasattr(value, "name"):
+        value = {"method": value.name, "settings": value.settings}
+    elif is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else type(value).__name__
+
+
+def _write_rows(time: TimeAxis, columns: dict[str, np.ndarray], to: TextIO) -> None:
+    to.write(",".join(["time", *columns]) + "\n")
+    for start in range(0, len(time.values), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        cells = (_texts(column[rows]) for column in columns.values())
+        to.write("\n".join(map(",".join, zip(time.text(rows), *cells, strict=True))) + "\n")
+
+
+def _texts(column: np.ndarray) -> Iterable[str]:
+    return map(("0", "1").__getitem__ if column.dtype == bool else repr, column.tolist())
+
+
+def _inert(text: str) -> str:
+    """Keep a spreadsheet from taking a name for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
