@@ -1,0 +1,69 @@
+"""The record of finished tasks, which lets an interrupted run go on where it stopped."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from tsad import __version__
+from tsad.errors import InputError
+
+
+def fingerprint(path: Path) -> str:
+    """A digest of a file's content, so that a changed file is run again and a moved one is not."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return "unreadable"
+
+
+def task_key(*inputs: Any) -> str:
+    """A name for everything that a task's result depends on."""
+    text = json.dumps([__version__, *inputs], sort_keys=True, default=repr)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+class Journal:
+    """A file with one line of JSON per task. Only each line's place is kept in memory."""
+
+    def __init__(self, path: Path, fresh: bool = False) -> None:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("a+b")
+        except OSError as error:
+            raise InputError(f"Cannot write to {path.parent}: {error.strerror}.") from error
+        self._places: dict[str, int] = {}
+        self._finished: set[str] = set()
+        self._file.seek(0)
+        place, line = 0, b"\n"
+        for line in self._file:
+            try:
+                if not fresh:
+                    self._index(json.loads(line), place)
+            except (ValueError, LookupError, TypeError):
+                pass  # A run that was killed may have left half a line.
+            place += len(line)
+        if not line.endswith(b"\n"):
+            self._file.write(b"\n")
+
+    def finished(self, key: str) -> bool:
+        """Whether the task has succeeded. One that failed is worth another try."""
+        return key in self._finished
+
+    def __getitem__(self, key: str) -> dict[str, Any]:
+        self._file.seek(self._places[key])
+        return json.loads(self._file.readline())
+
+    def add(self, key: str, status: str, **content: Any) -> None:
+        entry = {"key": key, "status": status, **content}
+        self._index(entry, self._file.seek(0, 2))
+        self._file.write(json.dumps(entry).encode() + b"\n")
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _index(self, entry: dict[str, Any], place: int) -> None:
+        self._places[entry["key"]] = place
+        (self._finished.add if entry["status"] == "ok" else self._finished.discard)(entry["key"])

@@ -1,0 +1,111 @@
+"""What a benchmark is to do, from a YAML file, from flags, or from Python."""
+
+from dataclasses import dataclass, field, fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from tsad.alarms.thresholds import THRESHOLDS, Rule
+from tsad.data.folders import Folder
+from tsad.data.options import ReadOptions
+from tsad.errors import InputError
+from tsad.experiments.candidates import RANDOM, Candidate
+from tsad.experiments.datasets import DataSet
+from tsad.experiments.suites import published_measure
+from tsad.metrics.named import check_measure
+
+FOLDER_METHODS = ("auto", "multiscale_knn", "spike", "iforest", "lof", "ocsvm", "moving_average")
+"""What is tried on a folder with ``train/`` and ``test/`` when no method is named."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Methods, data sets and thresholds. What is left empty is chosen to suit each data set."""
+
+    data: Any = ()
+    """Paths: suites, folders with ``train/`` and ``test/``, folders of files, or files."""
+    suites: Any = ()
+    methods: Any = ()
+    """Names, detectors, or mappings with ``method``, ``settings`` and ``name``."""
+    thresholds: Any = ()
+    measure: str | None = None
+    """The measure that ranks and recommends."""
+    validation: float = 0.3
+    """The share of a folder's test files on which choices are made."""
+    train_rows: int | None = None
+    """Leading normal rows of each series for which no manifest gives them."""
+    limit: int | None = None
+    seed: int = 0
+    reading: ReadOptions = field(default_factory=ReadOptions)
+
+    def __post_init__(self) -> None:
+        def settle(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
+        settle("data", tuple(Path(str(path)) for path in _listed(self.data, split=False)))
+        settle("suites", tuple(dict.fromkeys(map(str, _listed(self.suites)))))
+        settle("methods", tuple(map(Candidate.parse, _listed(self.methods))))
+        rules = [THRESHOLDS if name == "all" else [name] for name in _listed(self.thresholds)]
+        settle("thresholds", tuple(dict.fromkeys(Rule.parse(r) for some in rules for r in some)))
+        if self.measure is not None:
+            settle("measure", check_measure(self.measure))
+        if not isinstance(self.validation, int | float) or not 0 <= self.validation < 1:
+            raise InputError(f"validation is a share from 0 to below 1, not {self.validation!r}.")
+        for name, least in (("train_rows", 1), ("limit", 1), ("seed", 0)):
+            value = getattr(self, name)
+            if (value is not None or name == "seed") and (type(value) is not int or value < least):
+                raise InputError(f"{name} must be a whole number from {least}, not {value!r}.")
+        names = [candidate.name for candidate in self.methods]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"The method {twice[0]} is listed twice; give each its own name.")
+        for candidate in self.methods:
+            candidate.create(self.seed)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Plan":
+        """Read a YAML file whose keys are these fields. Its paths start from its own folder."""
+        import yaml
+
+        try:
+            given = yaml.safe_load(Path(path).read_text(encoding="utf-8"))
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+        except (yaml.YAMLError, UnicodeError) as error:
+            raise InputError(f"{path} is not valid YAML: {error}") from error
+        _check_keys(path, given, cls)
+        reading = given.pop("reading", None) or {}
+        _check_keys(f"In {path}, reading", reading, ReadOptions)
+        plan = cls(**given, reading=ReadOptions(**reading))
+        return replace(plan, data=[Path(path).parent / item.expanduser() for item in plan.data])
+
+    def candidates_for(self, dataset: DataSet) -> tuple[Candidate, ...]:
+        """The methods to run, with the random scorer last."""
+        usual = FOLDER_METHODS if isinstance(dataset, Folder) else ("auto",)
+        chosen = self.methods or tuple(map(Candidate.parse, usual))
+        return (*(item for item in chosen if item.name != RANDOM), Candidate.parse(RANDOM))
+
+    def rules_for(self, dataset: DataSet) -> tuple[Rule, ...]:
+        usual = THRESHOLDS if isinstance(dataset, Folder) else ("default",)
+        return self.thresholds or tuple(map(Rule, usual))
+
+    def measure_for(self, dataset: DataSet) -> str:
+        usual = "composite_f1" if isinstance(dataset, Folder) else published_measure(dataset.name)
+        return self.measure or usual
+
+
+def _listed(given: Any, split: bool = True) -> list[Any]:
+    """One value or several as a list, with text split at its commas."""
+    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    return [
+        word
+        for item in items
+        for word in (map(str.strip, item.split(",")) if split and isinstance(item, str) else [item])
+    ]
+
+
+def _check_keys(where: Any, given: Any, cls: type) -> None:
+    known = [item.name for item in fields(cls)]
+    if not isinstance(given, dict):
+        raise InputError(f"{where} must be a mapping with keys from {', '.join(known)}.")
+    if unknown := [key for key in given if key not in known]:
+        raise InputError(f"{where} has the key {unknown[0]!r}; choose from {', '.join(known)}.")
