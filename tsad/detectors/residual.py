@@ -16,7 +16,14 @@ from tsad.types import FloatArray, Pieces
 class ErrorDetector(Detector):
     """Turns per-channel errors into scores with any of the error scoring functions."""
 
-    scoring: ErrorScoring = setting("rms", "How the channels' errors become one score.")
+    scoring: ErrorScoring = setting(
+        "rms",
+        "How the channels' errors become one score.",
+        search=["rms", "gaussian", "dynamic_gaussian", "ewma"],
+    )
+    per_channel: bool = setting(False, "Score each channel alone, and a row by its worst one.")
+    scoring_window: int = setting(2000, "Rows that dynamic_gaussian looks back over.", low=2)
+    smoothing: float = setting(0.0, "Deviation in rows of a kernel over scores.", low=0, high=1e4)
 
     @abstractmethod
     def _errors(self, x: FloatArray) -> FloatArray:
@@ -43,10 +50,18 @@ class ErrorDetector(Detector):
         return self._explain(x).scores
 
     def _explain(self, x: FloatArray) -> Scoring:
-        errors = self._errors(x)
-        return Scoring(self.scorer_(errors), channels=errors)
+        return self._scoring(self._errors(x))
 
     def _explain_own(self, pieces: Pieces) -> Scoring:
         errors = self._errors_of(pieces)
-        self.scorer_ = ErrorScorer.fit(np.concatenate(errors), self.scoring)
-        return Scoring.join([Scoring(self.scorer_(part), channels=part) for part in errors])
+        self._fit_scorer(np.concatenate(errors))
+        return Scoring.join([self._scoring(part) for part in errors])
+
+    def _fit_scorer(self, errors: FloatArray) -> None:
+        self.scorer_ = ErrorScorer.fit(
+            errors, self.scoring, self.per_channel, self.scoring_window, self.smoothing
+        )
+
+    def _scoring(self, errors: FloatArray) -> Scoring:
+        scores, channels = self.scorer_.explain(errors)
+        return Scoring(scores, channels=channels)
