@@ -22,6 +22,8 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
         "multiscale_knn": "detectors.multiscale_knn:MultiscaleKnn",
         "spike": "detectors.spike:Spike",
         "relation": "detectors.relation:Relation",
+        "sensor_fault": "detectors.sensor_fault:SensorFault",
+        "estimator": "detectors.estimator:Estimator",
     },
     ("autotsad", "ensemble"): {
         "autotsad": "ensembles.autotsad.detector:AutoTsad",
