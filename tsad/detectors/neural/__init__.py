@@ -1,0 +1,1 @@
+"""Detectors that train a network. Importing one imports neither torch nor Lightning."""
