@@ -42,11 +42,13 @@ class Result(Run):
         normalisation: str | None = None,
         weights: Mapping[str, float] | None = None,
         sensitivity: float | None = None,
+        dynamic: bool | None = None,
         reset: bool = False,
     ) -> Self:
         """Join the stored member scores another way, or move the threshold. No detector runs.
 
-        What is not given stays as it is. ``reset`` first goes back to what the detector gave.
+        ``dynamic`` chooses a threshold that follows the scores. What is not given stays as it is,
+        and ``reset`` first goes back to what the detector gave.
         """
         return rerank(
             self,
@@ -57,6 +59,7 @@ class Result(Run):
             normalisation=normalisation,
             weights=weights,
             sensitivity=sensitivity,
+            dynamic=dynamic,
             reset=reset,
         )
 

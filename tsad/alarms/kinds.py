@@ -16,7 +16,9 @@ TINY = 1e-6
 """A squared difference this small, in scaled units, counts as none."""
 
 _SPIKE_ROWS = 3
+_SPIKE_HEIGHT = 10.0  # Times the usual squared error; noise alone rarely gets there.
 _SHORTEST_FLAT = 6
+_END_ROWS = 4
 
 
 def core_of(error: FloatArray, usual: FloatArray) -> BoolArray:
@@ -35,39 +37,50 @@ def classify(own: FloatArray, match: FloatArray, second: FloatArray) -> IntArray
     residual = own - match
     error, usual = np.square(residual), np.square(match - second).mean(axis=-1)
     core = core_of(error, usual)
-
-    def mean(values: FloatArray) -> FloatArray:
-        return (values * core).sum(axis=-1) / core.sum(axis=-1)
-
-    def variance(values: FloatArray) -> FloatArray:
-        return mean(np.square(values - mean(values)[..., None])) + TINY
+    peaks = np.sort(error * core, axis=-1)[..., -_SPIKE_ROWS:]
+    brief = peaks.sum(axis=-1) > 0.8 * (error * core).sum(axis=-1)
+    spike = brief & (peaks[..., -1] > _SPIKE_HEIGHT * usual)
+    core |= (core.sum(axis=-1) < _SHORTEST_FLAT)[..., None] & ~spike[..., None]  # Mere noise.
 
     def roughness(values: FloatArray) -> FloatArray:
-        return mean(np.square(np.diff(values, prepend=values[..., :1]))) + TINY
-
-    rows, energy = core.sum(axis=-1), mean(error) + TINY
-    peaks = np.sort(error * core, axis=-1)[..., -_SPIKE_ROWS:].sum(axis=-1)
-    spike = (rows <= _SPIKE_ROWS) | (peaks > 0.8 * energy * rows)
+        return _mean(np.square(np.diff(values, prepend=values[..., :1])), core) + TINY
 
     usual_rest = np.maximum(_longest_rest(match), _longest_rest(second))
     stuck = _longest_rest(own) >= np.maximum(_SHORTEST_FLAT, 3 * usual_rest)
-    spread = variance(own) / variance(match)
-    still = (rows >= 2 * _SHORTEST_FLAT) & (spread < 0.01)
+    swing, usual_swing = _variance(own, core), _variance(match, core)
+    still = (core.sum(axis=-1) >= 2 * _SHORTEST_FLAT) & (swing < 0.01 * usual_swing)
 
-    shift = np.square(mean(residual))
-    level = (shift > 0.8 * energy) | ((shift > 0.6 * energy) & (shift > variance(match)))
+    # Under a trend, shifted values match another part of the series, and only the ends differ.
+    ends = np.concatenate([residual[..., :_END_ROWS], residual[..., -_END_ROWS:]], axis=-1)
+    stepped = residual - np.median(ends, axis=-1, keepdims=True)
+    step = core_of(np.square(stepped), usual)
+    moved = _shifted(stepped, match, step) & (np.square(_mean(stepped, step)) > 10 * usual)
 
-    noisy = (roughness(residual) > energy) & (roughness(own) > 2.5 * roughness(match))
-    alike = variance(own) + variance(match) - variance(residual)
-    scaled = (alike > 1.8 * np.sqrt(variance(own) * variance(match))) & (abs(np.log(spread)) > 0.8)
+    noisy = (roughness(residual) > _mean(error, core)) & (roughness(own) > 2.5 * roughness(match))
+    alike = swing + usual_swing - _variance(residual, core)
+    scaled = (alike > 1.8 * np.sqrt(swing * usual_swing)) & (abs(np.log(swing / usual_swing)) > 0.8)
 
     tests: dict[Kind, BoolArray] = {
         "flat": stuck | still,
         "spike": spike,
-        "level": level,
+        "level": _shifted(residual, match, core) | moved,
         "variance": noisy | scaled,
     }
     return np.select(list(tests.values()), list(map(KINDS.index, tests)), KINDS.index("shape"))
+
+
+def _mean(values: FloatArray, core: BoolArray) -> FloatArray:
+    return (values * core).sum(axis=-1) / core.sum(axis=-1)
+
+
+def _variance(values: FloatArray, core: BoolArray) -> FloatArray:
+    return _mean(np.square(values - _mean(values, core)[..., None]), core) + TINY
+
+
+def _shifted(residual: FloatArray, match: FloatArray, core: BoolArray) -> BoolArray:
+    """Whether one offset explains most of the residual."""
+    shift, energy = np.square(_mean(residual, core)), _mean(np.square(residual), core) + TINY
+    return (shift > 0.8 * energy) | ((shift > 0.6 * energy) & (shift > _variance(match, core)))
 
 
 def _longest_rest(values: FloatArray) -> IntArray:

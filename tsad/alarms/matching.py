@@ -43,7 +43,7 @@ class NormalStretches:
         self._barred_before = np.concatenate([[0], np.cumsum(barred)])
 
     def windows(self, starts: IntArray, length: int) -> FloatArray:
-        """``(windows, channels, length)`` for starts ``(windows, channels)`` or ``(windows, 1)``."""
+        """``(windows, channels, length)`` for starts ``(windows, channels or 1)``."""
         return sliding_window_view(self.x, length, axis=0)[starts, np.arange(self.x.shape[1])]
 
     def distances(self, starts: IntArray, length: int, reach: int) -> Distances:

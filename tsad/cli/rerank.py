@@ -30,6 +30,12 @@ def command(
     sensitivity: Annotated[
         float | None, typer.Option(help="Above 1 flags more, below 1 flags less.")
     ] = None,
+    dynamic: Annotated[
+        bool | None,
+        typer.Option(
+            "--dynamic/--static", help="A threshold that follows the scores, or one line."
+        ),
+    ] = None,
     reset: Annotated[
         bool, typer.Option("--reset", help="First go back to what the detector gave.")
     ] = False,
@@ -49,6 +55,7 @@ def command(
         normalisation=normalisation,
         weights=options.parse_settings(weights) if weights else None,
         sensitivity=sensitivity,
+        dynamic=dynamic,
         reset=reset,
     )
     terminal.summarise(result, result.save(out or folder), quiet)

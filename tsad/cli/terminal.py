@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -11,25 +12,30 @@ if TYPE_CHECKING:
     from tsad.store.run import Run
 
 _LISTED_EVENTS = 5
+_SILENT_SECONDS = 2
 
 log = logging.getLogger("tsad")
 
 
 class _Progress(logging.Handler):
-    """On a terminal, progress is one line that changes. Elsewhere each message is a line."""
+    """On a terminal, progress is one line that changes. Elsewhere each message is a line.
+
+    There, the first moments pass in silence, so that a quick refusal is all that is printed.
+    """
 
     def __init__(self, spinner: Any) -> None:
         super().__init__()
         self.spinner = spinner
+        self.silent_until = time.monotonic() + _SILENT_SECONDS
 
     def emit(self, record: logging.LogRecord) -> None:
         message = printable(record.getMessage())
-        if self.spinner is None or record.levelno > logging.INFO:
-            print(message, file=sys.stderr, flush=True)
-        else:
+        if self.spinner is not None and record.levelno <= logging.INFO:
             from rich.text import Text
 
             self.spinner.update(text=Text(message))
+        elif record.levelno > logging.INFO or time.monotonic() > self.silent_until:
+            print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -50,7 +56,8 @@ def progress(quiet: bool = False) -> Iterator[None]:
         handler = _Progress(spinner)
         stack.callback(log.setLevel, log.level)
         stack.callback(log.removeHandler, handler)
-        log.setLevel(logging.ERROR if quiet else logging.INFO)
+        handler.setLevel(logging.ERROR if quiet else logging.INFO)
+        log.setLevel(min(log.getEffectiveLevel(), logging.INFO))
         log.addHandler(handler)
         yield
 

@@ -101,7 +101,7 @@ def overview(
         rows = start + extremes(lane.values[start:stop], points)
         data.append(_line(lane, clock.place(rows), lane.values[rows].tolist(), f"y{axis}"))
     for lane, trace in zip(lanes, list(data), strict=True):
-        if lane.group == "score" and run.marked is None:
+        if lane.group == "score" and not run.dynamic:
             data.append(_threshold(run.threshold, clock, trace["yaxis"]))
     layout["shapes"] = _shading(run, clock, (start, stop))
     return {"data": data, "layout": layout}
@@ -129,7 +129,7 @@ def legend(run: Run) -> dict[str, str]:
 def _title(run: Run, lane: Lane) -> str:
     if lane.group != "score":
         return escape(lane.name, quote=False)
-    rule = f"threshold {run.threshold:.3g}, dashed" if run.marked is None else "dynamic threshold"
+    rule = "dynamic threshold" if run.dynamic else f"threshold {run.threshold:.3g}, dashed"
     return f"<b>score</b> ({rule})"
 
 

@@ -11,7 +11,8 @@ from tsad.report.sketches import HEIGHT, WIDTH, compare, sketch
 from tsad.store.run import Run
 from tsad.store.run_tables import member_table, plain
 
-_VALUES = 600_000  # For all curves together: 3.2 MB, beside plotly's 5 MB.
+_VALUES = 520_000  # For all curves together: 2.8 MB, beside plotly's 5 MB.
+_CLOSE_UP_VALUES = 120_000
 _MOST_EVENTS = 100
 _MOST_EXAMPLES = 48
 _MOST_GAPS = 20
@@ -24,15 +25,18 @@ def render_report(run: Run) -> str:
     members = plain(member_table(run))
     gaps = run.recording.gaps[:_MOST_GAPS]
     edges = wording.stamps(run, [row for start, stop in gaps for row in (start, stop - 1)])
+    jumps = [
+        {"rows": surroundings(e.event.view, len(clock.at)), "channel": e.event.channels[0]}
+        for e in listed
+    ]
+    curves = _curves(lanes, shown)
+    _add_close_ups(curves, lanes, jumps)
     plot = {
         "figure": overview(run, clock, shown, points=2),
         "clock": clock.knots(),
-        "curves": _curves(lanes, shown),
+        "curves": curves,
         "shown": [lanes.index(lane) for lane in shown],
-        "events": [
-            {"rows": surroundings(e.event.view, len(clock.at)), "channel": e.event.channels[0]}
-            for e in listed
-        ],
+        "events": jumps,
     }
     return render_page(
         "run.html",
@@ -40,6 +44,7 @@ def render_report(run: Run) -> str:
         wording=wording,
         plot=plot,
         legend=legend(run),
+        thinned=any(curve["step"] > 1 for curve in curves if curve["group"] == "channel"),
         hidden={
             group: [(index, lane.name) for index, lane in enumerate(lanes) if lane.group == group]
             for group in dict.fromkeys(lane.group for lane in lanes if lane not in shown)
@@ -71,5 +76,23 @@ def _curves(lanes: Sequence[Lane], shown: Sequence[Lane]) -> list[dict[str, Any]
     for lane in sorted(lanes, key=lambda lane: -claims[lane]):
         most = min(len(lane.values), max(left * claims[lane] // claimed, 16))
         curves[lane] = {"name": lane.name, "group": lane.group} | packed(lane.values, most)
+        curves[lane]["closeUps"] = []
         left, claimed = left - most, claimed - claims[lane]
     return [curves[lane] for lane in lanes]
+
+
+def _add_close_ups(
+    curves: list[dict[str, Any]], lanes: Sequence[Lane], jumps: list[dict[str, Any]]
+) -> None:
+    """Where a curve was thinned, keep the score and the leading channel finer around each event."""
+    most = _CLOSE_UP_VALUES // max(2 * len(jumps), 1)
+    for jump in jumps:
+        start, stop = jump["rows"]
+        for curve, lane in zip(curves, lanes, strict=True):
+            wanted = lane.group == "score" or (lane.group, lane.name) == (
+                "channel",
+                jump["channel"],
+            )
+            if wanted and curve["step"] > max(1, (stop - start) / most):
+                close_up = packed(lane.values[start:stop], most)
+                curve["closeUps"].append(close_up | {"rows": (start, stop)})

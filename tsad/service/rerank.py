@@ -12,6 +12,7 @@ from tsad.combine.normalise import normalise
 from tsad.combine.recipe import Blend, Recipe
 from tsad.errors import InputError
 from tsad.store.run import Original, Run
+from tsad.types import FloatArray
 
 _Run = TypeVar("_Run", bound=Run)
 
@@ -29,9 +30,10 @@ def rerank(
     normalisation: str | None = None,
     weights: Mapping[str, float] | None = None,
     sensitivity: float | None = None,
+    dynamic: bool | None = None,
     reset: bool = False,
 ) -> _Run:
-    """Change what is given and keep the rest. ``reset`` first goes back to the detector's recipe."""
+    """Change what is given and keep the rest. ``reset`` first undoes every earlier change."""
     original = run.original or Original(run.scoring.scores, run.alarm, run.insight.recipe)
     current = original.recipe if reset else run.insight.recipe
     asked = {"ranking": ranking, "k": k, "combination": combination, "normalisation": normalisation}
@@ -43,11 +45,16 @@ def rerank(
     elif ranking is not None or k is not None:
         changes["members"] = None
     if weights is not None:
-        changes["weights"] = _checked(weights, list(run.member_scores))
+        earlier = current.weights if current else {}
+        changes["weights"] = earlier | _checked(weights, list(run.member_scores))
     if changes or reset:
         run = _cooked(
             run, replace(current or Recipe(), **changes) if changes else current, original
         )
+    if reset:
+        run = replace(run, sensitivity=run.settings.get("sensitivity", 1.0), dynamic=False)
+    if dynamic is not None:
+        run = replace(run, dynamic=bool(dynamic))
     if sensitivity is not None:
         run.alarm.threshold(sensitivity)
         run = replace(run, sensitivity=float(sensitivity))
@@ -55,7 +62,7 @@ def rerank(
 
 
 def learn_weights(run: Run) -> dict[str, float]:
-    """Weights, 1 on average, that favour members which rise at real events and not at false ones."""
+    """Weights that favour the members which rise at real events and not at false ones."""
     if not run.verdicts:
         raise InputError("Mark at least one event as real or false first.")
     peaks = np.array(
@@ -66,8 +73,11 @@ def learn_weights(run: Run) -> dict[str, float]:
     ).clip(min=0)
     votes = peaks / np.maximum(peaks.max(axis=0), 1e-12)
     merit = (votes * np.where(list(run.verdicts.values()), 1, -1)).mean(axis=1)
-    weights = np.exp(_LEARNING_RATE * min(len(run.verdicts), _MOST_VERDICTS) * merit)
-    return dict(zip(run.member_scores, (weights / weights.mean()).round(3).tolist(), strict=True))
+    recipe = (run.original.recipe if run.original else run.insight.recipe) or Recipe()
+    usual = np.array([recipe.weights.get(name, 1.0) for name in run.member_scores])
+    weights = usual * np.exp(_LEARNING_RATE * min(len(run.verdicts), _MOST_VERDICTS) * merit)
+    weights *= usual.sum() / weights.sum()
+    return dict(zip(run.member_scores, weights.round(3).tolist(), strict=True))
 
 
 def _cooked(run: _Run, recipe: Recipe | None, original: Original) -> _Run:
@@ -79,7 +89,7 @@ def _cooked(run: _Run, recipe: Recipe | None, original: Original) -> _Run:
     else:
         members = run.scoring.members
         scores = Blend.fit(members, recipe, run.insight.rankings)(members)
-        alarm, kept = Alarm.from_mixed(scores), original
+        alarm, kept = _alarm(run, scores), original
     return replace(
         run,
         scoring=replace(run.scoring, scores=scores),
@@ -87,6 +97,12 @@ def _cooked(run: _Run, recipe: Recipe | None, original: Original) -> _Run:
         insight=replace(run.insight, recipe=recipe),
         original=kept,
     )
+
+
+def _alarm(run: Run, scores: FloatArray) -> Alarm:
+    if run.train_rows is None:
+        return Alarm.from_mixed(scores)
+    return Alarm.from_normal(scores[: run.recording.leading(run.train_rows)])
 
 
 def _checked(weights: Mapping[str, Any], members: list[str]) -> dict[str, float]:

@@ -4,19 +4,20 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from tsad.alarms.alarm import Alarm
+from tsad.alarms.dynamic import DynamicThreshold
 from tsad.alarms.events import Event, event_rows, find_events
 from tsad.alarms.scoring import Insight, Scoring
 from tsad.combine.recipe import Recipe
 from tsad.data.recording import Recording
-from tsad.data.windows import runs
 from tsad.types import BoolArray, FloatArray, Span, storable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _PERIOD_ROWS = 20_000
-_USUAL_WINDOW = 125  # TSB-AD's window for VUS-PR where a series has no period.
 
 
 @storable
@@ -42,8 +43,8 @@ class Run:
     settings: dict[str, Any] = field(default_factory=dict)
     train_rows: int | None = None
     sensitivity: float = 1.0
-    marked: BoolArray | None = None
-    """Flags by working row from a rule of their own, such as the dynamic threshold."""
+    dynamic: bool = False
+    """Whether Hundman's dynamic threshold flags the rows, in place of ``threshold``."""
     original: Original | None = None
     verdicts: dict[Span, bool] = field(default_factory=dict)
     """Working rows that the user has marked as a real anomaly, or as a false alarm."""
@@ -55,7 +56,14 @@ class Run:
 
     @cached_property
     def working_flags(self) -> BoolArray:
-        return self.scoring.scores > self.threshold if self.marked is None else self.marked
+        if not self.dynamic:
+            return self.scoring.scores > self.threshold
+        usual = DynamicThreshold()
+        rule = DynamicThreshold(
+            z_low=min(usual.z_low / self.sensitivity, usual.z_high),
+            prune=min(usual.prune / self.sensitivity, 1),
+        )
+        return np.concatenate([rule.flag(x) for x in self.recording.split(self.scoring.scores)])
 
     @cached_property
     def scores(self) -> FloatArray:
@@ -79,6 +87,14 @@ class Run:
         """Each member's scores by working row. A lone detector is its own only member."""
         return self.scoring.members or {self.method: self.scoring.scores}
 
+    @property
+    def marks(self) -> tuple[BoolArray, BoolArray]:
+        """By input row: which are marked as a real anomaly, and which are marked at all."""
+        real, seen = np.zeros((2, len(self.recording.values)), dtype=bool)
+        for (start, stop), verdict in self.verdicts.items():
+            real[start:stop], seen[start:stop] = verdict, True
+        return self.recording.to_input(real, fill=False), self.recording.to_input(seen, fill=False)
+
     @cached_property
     def measures(self) -> dict[str, float]:
         """How well the scores and flags agree with the input's labels, if it has any."""
@@ -86,23 +102,15 @@ class Run:
         if labels is None or labels.all() or not labels.any():
             return {}
         from tsad.kernels.period import estimate_period
-        from tsad.metrics.ranged import range_pr_auc, vus_pr
+        from tsad.metrics.flagged import flag_measures
+        from tsad.metrics.named import DEFAULT_WINDOW, score_measures
 
         known, scores = self.recording.to_working(labels), self.scoring.scores
         if known.all() or not known.any():
             return {}
-        window = estimate_period(self.recording.values[:_PERIOD_ROWS, 0]) or _USUAL_WINDOW
-        hits = [self.working_flags[start:stop].any() for start, stop in runs(known)]
-        recall = sum(hits) / len(hits)
-        precision = float(labels[self.flags].mean()) if self.flags.any() else 0.0
-        return {
-            "vus_pr": vus_pr(known, scores, window),
-            "vus_window": window,
-            "range_pr_auc": range_pr_auc(known, scores),
-            "point_precision": precision,
-            "event_recall": recall,
-            "composite_f1": 2 * precision * recall / (precision + recall or 1),
-        }
+        window = estimate_period(self.recording.values[:_PERIOD_ROWS, 0]) or DEFAULT_WINDOW
+        ranked = score_measures(known, scores, window, ("vus_pr", "range_pr_auc"))
+        return ranked | {"vus_window": window} | flag_measures(known, self.working_flags)
 
     @cached_property
     def events(self) -> "pd.DataFrame":

@@ -15,8 +15,8 @@ from tsad.store.run import Run
 from tsad.store.run_tables import RUN_FORMAT, plain, write_events, write_scores, write_summary
 
 ARCHIVE, SUMMARY, REPORT = "run.tsad", "run.json", "report.html"
-SCORES, EVENTS = "scores.csv", "events.csv"
-FILES = (SCORES, EVENTS, SUMMARY, REPORT, ARCHIVE)
+SCORES, EVENTS, MARKS = "scores.csv", "events.csv", "marks.json"
+FILES = (SCORES, EVENTS, SUMMARY, REPORT, ARCHIVE, MARKS)
 
 
 def is_run_folder(folder: str | PathLike[str]) -> bool:
@@ -60,11 +60,22 @@ def write_run(run: Run, folder: str | PathLike[str], report: Callable[[Run], str
                 with scratch.open("w", encoding="utf-8", errors="replace", newline="") as to:
                     write(run, to)
             _write_data(run, moves.enter_context(replacing(folder / ARCHIVE)))
+            write_marks(run, folder)
     except BaseException:
         if new:
             with suppress(OSError):
                 folder.rmdir()
         raise
+
+
+def write_marks(run: Run, folder: Path) -> None:
+    """Marks have a small file of their own, so that saving one does not rewrite the scores."""
+    if not run.verdicts:
+        (folder / MARKS).unlink(missing_ok=True)
+        return
+    marks = [{"start": a, "stop": b, "real": real} for (a, b), real in run.verdicts.items()]
+    with replacing(folder / MARKS) as scratch:
+        scratch.write_text(json.dumps(marks, indent=2) + "\n", encoding="utf-8")
 
 
 def read_run(folder: str | PathLike[str]) -> Run:
@@ -73,9 +84,11 @@ def read_run(folder: str | PathLike[str]) -> Run:
         raise InputError(f"{folder} is not a run folder: it has no {ARCHIVE}.")
     content = read_archive(folder / ARCHIVE, "run", RUN_FORMAT)
     try:
-        run = Run(**content)
+        marks = json.loads((folder / MARKS).read_bytes()) if (folder / MARKS).is_file() else []
+        verdicts = {(int(mark["start"]), int(mark["stop"])): bool(mark["real"]) for mark in marks}
+        run = Run(**content, verdicts=verdicts)
         run.insight.seconds.update(_summary(folder).get("seconds", {}))
-    except (TypeError, ValueError, AttributeError) as error:
+    except (TypeError, ValueError, LookupError, AttributeError, OSError) as error:
         raise InputError(f"{folder} is damaged or is not a tsad run folder.") from error
     return run
 
@@ -83,6 +96,7 @@ def read_run(folder: str | PathLike[str]) -> Run:
 def _write_data(run: Run, path: Path) -> None:
     """Times stay out of the archive, so that a repeated run gives the same bytes."""
     content = {item.name: getattr(run, item.name) for item in fields(Run)}
+    del content["verdicts"]
     content |= {"insight": replace(run.insight, seconds={}), "settings": plain(run.settings)}
     write_archive(path, "run", RUN_FORMAT, content)
 

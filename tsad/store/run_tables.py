@@ -1,9 +1,7 @@
 """The files of a run folder that people and other programs read: two tables and a summary."""
 
-import csv
 import json
 import math
-from collections.abc import Iterable
 from dataclasses import asdict, is_dataclass
 from typing import Any, TextIO
 
@@ -12,6 +10,7 @@ import numpy as np
 from tsad import __version__
 from tsad.alarms.events import event_rows
 from tsad.data.timeaxis import TimeAxis
+from tsad.data.writing import csv_line, csv_rows
 from tsad.store.run import Run
 
 RUN_FORMAT = 1
@@ -25,20 +24,13 @@ def write_scores(run: Run, to: TextIO) -> None:
 
 def write_labels(run: Run, to: TextIO) -> None:
     """The user's verdicts, one row per input row: marked as real, and marked at all."""
-    real, reviewed = np.zeros((2, len(run.recording.values)), dtype=bool)
-    for (start, stop), verdict in run.verdicts.items():
-        real[start:stop], reviewed[start:stop] = verdict, True
-    columns = {"is_anomaly": real, "reviewed": reviewed}
-    rows = {name: run.recording.to_input(marks, fill=False) for name, marks in columns.items()}
-    _write_rows(run.recording.time, rows, to)
+    real, reviewed = run.marks
+    _write_rows(run.recording.time, {"is_anomaly": real, "reviewed": reviewed}, to)
 
 
 def write_events(run: Run, to: TextIO) -> None:
     columns = event_rows(run.found, run.recording.time)
-    for name in ("channels", "members"):
-        columns[name] = [_inert(text) for text in columns[name]]
-    cells = (each.tolist() if isinstance(each, np.ndarray) else each for each in columns.values())
-    csv.writer(to, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
+    to.write(csv_line(columns) + csv_rows(columns.values()))
 
 
 def write_summary(run: Run, to: TextIO) -> None:
@@ -51,7 +43,7 @@ def write_summary(run: Run, to: TextIO) -> None:
         "settings": run.settings,
         "train_rows": run.train_rows,
         "sensitivity": run.sensitivity,
-        "threshold": run.threshold if run.marked is None else "dynamic",
+        "threshold": "dynamic" if run.dynamic else run.threshold,
         "events": len(run.found),
         "flagged_rows": run.flags.sum(),
         "inferred": recording.inferred | insight.inferred,
@@ -102,17 +94,7 @@ def plain(value: Any) -> Any:
 
 
 def _write_rows(time: TimeAxis, columns: dict[str, np.ndarray], to: TextIO) -> None:
-    to.write(",".join(["time", *columns]) + "\n")
+    to.write(csv_line(["time", *columns]))
     for start in range(0, len(time.values), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        cells = (_texts(column[rows]) for column in columns.values())
-        to.write("\n".join(map(",".join, zip(time.text(rows), *cells, strict=True))) + "\n")
-
-
-def _texts(column: np.ndarray) -> Iterable[str]:
-    return map(("0", "1").__getitem__ if column.dtype == bool else repr, column.tolist())
-
-
-def _inert(text: str) -> str:
-    """Keep a spreadsheet from taking a name for a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+        to.write(csv_rows([time.text(rows), *(column[rows] for column in columns.values())]))

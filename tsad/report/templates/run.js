@@ -25,11 +25,13 @@ function rowOf(place) {
 }
 
 // The lowest and the highest value of each stretch, so that no peak is lost.
-function trace(curve) {
+function trace(whole) {
+  const curve = whole.closeUps.find(({ rows }) => rows[0] <= span[0] && span[1] <= rows[1]) ?? whole;
+  const origin = curve.rows?.[0] ?? 0;
   curve.values ??= new Float32Array(Uint8Array.from(atob(curve.data), (c) => c.charCodeAt(0)).buffer);
   const { values, step, offset, scale } = curve;
-  const start = Math.max(Math.floor(span[0] / step) - 1, 0);
-  const stop = Math.min(Math.ceil(span[1] / step) + 2, values.length);
+  const start = Math.max(Math.floor((span[0] - origin) / step) - 1, 0);
+  const stop = Math.min(Math.ceil((span[1] - origin) / step) + 2, values.length);
   const width = Math.max(Math.ceil((stop - start) / STRETCHES), 1);
   const picked = [];
   for (let first = start; first < stop; first += width) {
@@ -40,7 +42,10 @@ function trace(curve) {
     }
     picked.push(...new Set([Math.min(low, high), Math.max(low, high)]));
   }
-  return { x: picked.map((i) => placeOf(i * step)), y: picked.map((i) => offset + scale * values[i]) };
+  return {
+    x: picked.map((i) => placeOf(origin + i * step)),
+    y: picked.map((i) => offset + scale * values[i]),
+  };
 }
 
 function draw(rows) {
