@@ -1,13 +1,10 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from tests.kernels.naive_profile import distance_table
+from tests.kernels.stumpy_twin import ask_stumpy
 from tests.series import plant, wave
 from tsad import InputError
 from tsad.kernels import matrix_profile
@@ -101,38 +98,27 @@ def test_the_largest_distance_marks_a_planted_shape():
     assert 1150 < matrix_profile(x, 50)[0].argmax() < 1250
 
 
-STUMPY = """
-import sys, numpy as np, stumpy
-cases, found = np.load(sys.argv[1]), {}
-for name, (x, reference) in cases.items():
-    for normalize in (True, False):
-        own = stumpy.stump(x, 8, k=2, normalize=normalize).P_
-        joined = stumpy.stump(x, 8, reference, False, k=2, normalize=normalize).P_
-        found[f"{name} {normalize}"] = own, joined
-np.savez(sys.argv[2], **found)
-"""
-
-
-def test_agrees_with_stumpy(tmp_path):
-    cases = {
-        name: np.array([awkward(60, [name], seed) for seed in (1, 2)])
-        for name in ("flat", "gaps", "repeats")
-    }
-    np.savez(tmp_path / "cases.npz", **cases)
-    subprocess.run(
-        [sys.executable, "-W", "ignore", "-c", STUMPY, "cases.npz", "found.npz"],
-        cwd=tmp_path,
-        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
-        check=True,
+def test_agrees_with_stumpy():
+    """stumpy loses digits near 1e9, so it gets the same values without the offset."""
+    cases = [[awkward(60, [name], seed) for seed in (1, 2)] for name in ("flat", "gaps", "repeats")]
+    cases.append(
+        [np.r_[1e-3 * awkward(25, [], seed), awkward(35, [], 0) * seed] for seed in (1, 2)]
     )
-    theirs = np.load(tmp_path / "found.npz")
-    for name, (x, reference) in cases.items():
-        for normalize in (True, False):
-            ours = [
-                matrix_profile(x, 8, other, normalize=normalize, k=2, apart=1)[0]
-                for other in (None, reference)
-            ]
-            np.testing.assert_allclose(ours, theirs[f"{name} {normalize}"], atol=1e-5)
+    joins = [
+        ((x + 1e9) - 1e9, other, normalize)
+        for x, reference in cases
+        for other in (None, (reference + 1e9) - 1e9)
+        for normalize in (True, False)
+    ]
+    answers = ask_stumpy(
+        ("stump", (x, 8, other, other is None), {"k": 2, "normalize": normalize})
+        for x, other, normalize in joins
+    )
+    for (x, other, normalize), theirs in zip(joins, answers, strict=True):
+        for offset in (0, 1e9):
+            reference = None if other is None else other + offset
+            ours = matrix_profile(x + offset, 8, reference, normalize=normalize, k=2, apart=1)[0]
+            np.testing.assert_allclose(ours, theirs[:, :2].astype(float), atol=1e-5)
 
 
 def test_takes_lists_of_integers_and_single_columns():

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tsad.errors import InputError
-from tsad.kernels.profile_tiles import Best, Windows, measure, scan
+from tsad.kernels.profile_tiles import LINE, Best, Windows, aligned, measure, scan
 from tsad.kernels.threads import parallel_map
 from tsad.types import FloatArray, IntArray
 
@@ -58,8 +58,8 @@ def matrix_profile(
     indices = np.full((k, count), -1, dtype=np.int64)
     rounds = _rounds(count, None if reference is None else len(b.gain), window)
     for rank in range(k):
-        likeness = np.full(count, -np.inf)
-        rivals = likeness if reference is None else np.full(len(b.gain), np.inf)
+        likeness = aligned(np.full(count, -np.inf))
+        rivals = likeness if reference is None else aligned(np.full(len(b.gain), np.inf))
         best = Best(likeness, rivals, indices[rank], indices[:rank].T.copy())
         if rank:
             likeness[indices[rank - 1] < 0] = np.inf
@@ -79,7 +79,7 @@ def _rounds(count: int, references: int | None, window: int) -> list[list[_Tile]
     """Tiles in rounds. Those of one round share no window, so threads never write to one place,
     and the order of updates is the same however many threads there are.
     """
-    size = max(min(_BLOCK, count // 4), 8 * window, 512)
+    size = max(min(_BLOCK, count // 4 // LINE * LINE), 8 * window, 512)
     blocks = [range(start, min(start + size, count)) for start in range(0, count, size)]
     if references is not None:
         return [[(rows, range(references)) for rows in blocks]]

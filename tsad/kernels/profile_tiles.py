@@ -12,12 +12,14 @@ It covers z-normalised and raw distances, flat windows and gaps, so the hot loop
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from tsad.kernels.compiler import kernel
 from tsad.kernels.rolling import rolling_max, rolling_moments
 from tsad.types import FloatArray, IntArray
 
-_STRIP = 512  # This many columns keep the hot loop's arrays in the first-level cache.
+LINE = 8  # Values in a cache line.
+_STRIP = 384  # This many columns keep the hot loop's arrays in the first-level cache.
 _FADE = 1e-4  # Once a window's energy falls to this share, earlier rounding errors would show.
 
 
@@ -58,6 +60,7 @@ class Windows(NamedTuple):
             bias[rolling_max(~known, window) > 0] = -np.inf
         restarts = np.append(np.flatnonzero(_faded(energy)), len(energy))
         step[restarts[:-1]] = swing[restarts[:-1]] = 0
+        step, swing, gain, bias, level = map(aligned, (step, swing, gain, bias, level))
         return cls(values, anchor, shift, step, swing, gain, bias, level, restarts)
 
 
@@ -69,6 +72,14 @@ class Best(NamedTuple):
     """What a pair must beat to serve its column too: ``likeness`` in a self-join, else infinity."""
     index: IntArray
     taken: IntArray
+
+
+def aligned(values: FloatArray) -> FloatArray:
+    """A copy that starts on a cache line, so that no vector load straddles two."""
+    room = np.empty(len(values) + LINE)
+    copy = room[-(room.ctypes.data // room.itemsize) % LINE :][: len(values)]
+    copy[:] = values
+    return copy
 
 
 @kernel()
@@ -114,9 +125,13 @@ def _advance(
     best: Best,
     buffer: FloatArray,
     offset: int,
+    grain: int,
     raw: bool,
 ) -> int:
-    """The hot loop: move a strip's covariances on to row ``i``, and count the new records."""
+    """The hot loop: move a strip's covariances on to row ``i``.
+
+    The result has a bit for each group of ``2 ** grain`` columns, set if it holds a new record.
+    """
     step, swing, record, hits = a.step[i], a.swing[i], best.likeness[i], 0
     gain, bias, level = a.gain[i], a.bias[i], a.level[i] if raw else 0.0
     for place in range(right - left):
@@ -126,7 +141,7 @@ def _advance(
         likeness = covariance * gain * b.gain[j] + b.bias[j] + bias
         if raw:
             likeness -= (level - b.level[j]) ** 2
-        hits += (likeness > record) | (likeness > best.rivals[j])
+        hits |= ((likeness > record) | (likeness > best.rivals[j])) << (place >> grain)
     return hits
 
 
@@ -138,7 +153,7 @@ def scan(
     An ``exclusion`` of zero or more marks a self-join: pairs above the diagonal serve both windows.
     """
     window = len(a.values) - len(a.gain) + 1
-    width = max(_STRIP, 4 * window)
+    width = max(_STRIP, 2 * window // LINE * LINE)
     buffer = np.empty(width + len(rows))
     for left in columns[::width]:
         right = min(left + width, columns.stop)
@@ -167,7 +182,9 @@ def _strip(
     diagonal keeps its cell. Unsigned indices spare the checks that would stop vectorisation.
     """
     window, raw = len(a.values) - len(a.gain) + 1, len(a.level) > 0
-    restarted = 0
+    restarted, grain = 0, 3
+    while 64 << grain < right - left:
+        grain += 1
     for i in range(top, bottom):
         offset = bottom - 1 - i - left
         due = row_restarts[restarted] == i
@@ -181,18 +198,20 @@ def _strip(
 
         # The constant argument gives each kind of distance a loop of its own.
         if raw:
-            hits = _advance(a, i, b, left, right, best, buffer, offset, True)
+            hits = _advance(a, i, b, left, right, best, buffer, offset, grain, True)
         else:
-            hits = _advance(a, i, b, left, right, best, buffer, offset, False)
-        if not hits:
-            continue
-        for j in range(max(left, i + exclusion + 1) if exclusion >= 0 else left, right):
-            column = np.uint64(j)
-            likeness = _likeness(a, i, b, column, buffer[np.uint64(offset + j)], raw)
-            if likeness > best.likeness[i] and _free(best.taken, i, j, apart):
-                best.likeness[i], best.index[i] = likeness, j
-            if likeness > best.rivals[column] and _free(best.taken, j, i, apart):
-                best.rivals[column], best.index[column] = likeness, i
+            hits = _advance(a, i, b, left, right, best, buffer, offset, grain, False)
+        while hits:
+            group = left + (trailing_zeros(hits) << grain)
+            hits &= hits - 1
+            first = max(group, i + exclusion + 1) if exclusion >= 0 else group
+            for j in range(first, min(group + (1 << grain), right)):
+                column = np.uint64(j)
+                likeness = _likeness(a, i, b, column, buffer[np.uint64(offset + j)], raw)
+                if likeness > best.likeness[i] and _free(best.taken, i, j, apart):
+                    best.likeness[i], best.index[i] = likeness, j
+                if likeness > best.rivals[column] and _free(best.taken, j, i, apart):
+                    best.rivals[column], best.index[column] = likeness, i
 
 
 @kernel(fastmath={"reassoc", "contract"}, _nrt=False)
