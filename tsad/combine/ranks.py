@@ -5,12 +5,14 @@ rankings are the rows of a matrix. Influence follows "Unsupervised Model Selecti
 Anomaly Detection".
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tsad.types import FloatArray, IntArray
+
+Consensus = Callable[[ArrayLike], IntArray]
 
 
 def places_by(merit: ArrayLike) -> IntArray:
@@ -20,7 +22,7 @@ def places_by(merit: ArrayLike) -> IntArray:
 
 
 def places_of(chosen: Sequence[int], count: int) -> IntArray:
-    """The ranking that lists ``chosen`` in order. Items that it leaves out share place ``count``."""
+    """The ranking that lists ``chosen`` in order. Items left out share place ``count``."""
     places = np.full(count, count)
     places[list(chosen)] = np.arange(len(chosen))
     return places
@@ -37,19 +39,19 @@ def kendall_distance(first: ArrayLike, second: ArrayLike) -> int:
     return int(opposed.sum()) // 2
 
 
-def disagreement(rankings: ArrayLike) -> float:
+def disagreement(rankings: ArrayLike, consensus: Consensus = borda) -> float:
     """The mean Kendall distance of some rankings from their own consensus."""
-    consensus = borda(rankings)
-    return float(np.mean([kendall_distance(row, consensus) for row in np.asarray(rankings)]))
+    agreed = consensus(rankings)
+    return float(np.mean([kendall_distance(row, agreed) for row in np.asarray(rankings)]))
 
 
-def influence(rankings: ArrayLike) -> FloatArray:
+def influence(rankings: ArrayLike, consensus: Consensus = borda) -> FloatArray:
     """How much each ranking adds to the disagreement. An unreliable one adds most."""
     table = np.asarray(rankings)
     if len(table) < 2:
         return np.zeros(len(table))
-    without = [disagreement(np.delete(table, row, axis=0)) for row in range(len(table))]
-    return disagreement(table) - np.array(without)
+    without = [disagreement(np.delete(table, row, axis=0), consensus) for row in range(len(table))]
+    return disagreement(table, consensus) - np.array(without)
 
 
 def minimum_influence(rankings: ArrayLike) -> IntArray:
