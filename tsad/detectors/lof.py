@@ -6,8 +6,6 @@ from tsad.detectors.neighbourhood import NeighbourDetector
 from tsad.detectors.settings import Window, setting
 from tsad.types import FloatArray, IntArray
 
-_DENSEST = 0.01  # Of the mean radius. Repeated values would otherwise be infinitely dense.
-
 
 class SubLof(NeighbourDetector):
     """Scores each window by how much sparser its surroundings are than those of its neighbours.
@@ -23,8 +21,7 @@ class SubLof(NeighbourDetector):
     def _fit_windows(self, windows: FloatArray, starts: IntArray) -> None:
         super()._fit_windows(windows, starts)
         distances, indices = self._neighbours(windows, starts, self.p)
-        radius = distances[:, -1]
-        self.radius_ = np.maximum(radius, max(_DENSEST * radius.mean(), 1e-9))
+        self.radius_ = np.maximum(distances[:, -1], self.least_distance_)
         self.density_ = self._density(distances, indices)
 
     def _judge(self, windows: FloatArray, starts: IntArray | None) -> FloatArray:

@@ -1,6 +1,7 @@
 """The base of detectors that judge a window by its nearest training windows."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from tsad.kernels.threads import parallel_map
 from tsad.types import FloatArray, IntArray
 
 _BATCH_VALUES = 1 << 20
+_DENSEST = 0.01  # Of the usual radius. Repeated values would otherwise be infinitely dense.
 
 
 class NeighbourDetector(WindowDetector):
@@ -23,6 +25,9 @@ class NeighbourDetector(WindowDetector):
 
     def _fit_windows(self, windows: FloatArray, starts: IntArray) -> None:
         self.reference_, self.reference_at_ = windows, starts
+        probes = slice(None, None, max(1, len(windows) // 256))
+        radius = self._neighbours(windows[probes], starts[probes])[0][:, -1].mean()
+        self.least_distance_ = max(_DENSEST * radius, 1e-9)
 
     @abstractmethod
     def _judge(self, windows: FloatArray, starts: IntArray | None) -> FloatArray:
@@ -61,6 +66,22 @@ class NeighbourDetector(WindowDetector):
             np.take_along_axis(np.where(found, distances, 0), last, 1),
             np.take_along_axis(np.maximum(indices, 0), last, 1),
         )
+
+    def _by_geometry(
+        self,
+        windows: FloatArray,
+        starts: IntArray | None,
+        factor: Callable[[FloatArray], FloatArray],
+    ) -> FloatArray:
+        """Apply ``factor`` to the ``(windows, k, k)`` products of the ways to the neighbours."""
+        indices = self._neighbours(windows, starts)[1]
+
+        def judge(rows: slice) -> FloatArray:
+            ways = self.reference_[indices[rows]] - windows[rows, None]
+            return factor(ways @ ways.transpose(0, 2, 1))
+
+        parts = batches(len(windows), indices.shape[1] * max(indices.shape[1], windows.shape[1]))
+        return np.concatenate(parallel_map(judge, parts))
 
     def _minkowski(
         self, windows: FloatArray, starts: IntArray | None, k: int, zone: int, p: float

@@ -45,8 +45,24 @@ def detector_class(name: str) -> type["Detector"]:
     entry = _BUILT_IN.get(name) or _entries().get(name)
     if entry is None:
         raise InputError(f"There is no method {name!r}; {_hint(name, methods(), 'see tsad list')}.")
+    if entry.family == "plugin":
+        return _plugin(name, entry.target)
     module, _, attribute = entry.target.partition(":")
     return getattr(import_module(module), attribute)
+
+
+def _plugin(name: str, target: str) -> type["Detector"]:
+    from tsad.detectors.base import Detector
+
+    try:
+        found = metadata.EntryPoint(name, target, ENTRY_POINT_GROUP).load()
+    except Exception as error:
+        raise InputError(f"The plug-in method {name} cannot be loaded: {error}") from error
+    if not (isinstance(found, type) and issubclass(found, Detector)):
+        raise InputError(f"The plug-in method {name} must be a subclass of tsad.Detector.")
+    if getattr(found, "name", None) != name:  # Model files find the class again by this name.
+        raise InputError(f"The class of the plug-in method {name} must set name = {name!r}.")
+    return found
 
 
 def create(method: str = "auto", /, **settings: Any) -> "Detector":
