@@ -42,7 +42,8 @@ class Rule:
         kind, colon, number = str(text).strip().partition(":")
         kind = kind.lower().replace("-", "_")
         if kind not in THRESHOLDS:
-            raise InputError(f"There is no threshold {text!r}; choose from {', '.join(THRESHOLDS)}.")
+            known = ", ".join(THRESHOLDS)
+            raise InputError(f"There is no threshold {text!r}; choose from {known}.")
         if not colon:
             return cls(kind)
         try:
@@ -60,9 +61,7 @@ class Rule:
         return self.kind == "top_k" or self.kind in _BEST_F1
 
 
-def fit_threshold(
-    rule: Rule | str, normal: FloatArray, labelled: Sequence[Labelled] = ()
-) -> Alarm:
+def fit_threshold(rule: Rule | str, normal: FloatArray, labelled: Sequence[Labelled] = ()) -> Alarm:
     """Fit on the scores of ``normal`` rows, or on ``labelled`` series if the rule needs labels.
 
     Assign the result to ``detector.alarm_``, and it is saved with the model.
@@ -102,7 +101,9 @@ def _best_f1(series: Sequence[Labelled], view: View) -> float:
         levels = np.append(levels[: -half : len(levels) // half], levels[-half:])
     levels = np.append(levels[0] - max(1e-6, 1e-6 * abs(levels[0])), levels)
     total = sum(
-        Tally.sweep(labels, scores, levels).f_score(view) if labels.any() else levels >= scores.max()
+        Tally.sweep(labels, scores, levels).f_score(view)
+        if labels.any()
+        else levels >= scores.max()
         for labels, scores in series
     )
     best = np.append(np.asarray(total) >= np.max(total) - 1e-12, False)

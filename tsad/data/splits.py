@@ -10,6 +10,7 @@ from tsad.data.folders import Folder
 from tsad.data.recording import Recording
 from tsad.data.windows import runs
 from tsad.errors import InputError
+from tsad.types import BoolArray, Pieces
 
 _NORMAL_SHARE = 0.2
 _DONOR_SHARE = 0.25
@@ -44,13 +45,28 @@ class Part:
             raise InputError(f"{self.name} has no rows to learn from or to test on.")
         stretches = zip(recording.split(recording.values), recording.split(keep), strict=True)
         pieces = [x[a:b] for x, kept in stretches for a, b in runs(kept != 0)]
-        return replace(
-            Recording.from_pieces(pieces),
-            channels=recording.channels,
-            named=recording.named,
-            name=recording.name,
-            labels=None if labels is None else labels[keep],
-        )
+        return rebuilt(recording, pieces, None if labels is None else labels[keep])
+
+
+def rebuilt(original: Recording, pieces: Pieces, labels: BoolArray | None) -> Recording:
+    """Other rows under the names of a recording's channels."""
+    return replace(
+        Recording.from_pieces(pieces),
+        channels=original.channels,
+        named=original.named,
+        name=original.name,
+        labels=labels,
+    )
+
+
+def joined(recordings: Sequence[Recording]) -> Recording:
+    """Recordings of the same channels as one, with a cut between them that no window crosses."""
+    pieces = [piece for item in recordings for piece in item.split(item.values)]
+    labels = [
+        item.to_working(np.zeros(len(item), bool) if item.labels is None else item.labels)
+        for item in recordings
+    ]
+    return rebuilt(recordings[0], pieces, np.concatenate(labels))
 
 
 @dataclass(frozen=True)

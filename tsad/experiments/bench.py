@@ -1,31 +1,26 @@
 """The benchmark: methods x data sets x thresholds, and the model to use on each data set."""
 
-from collections.abc import Iterator
 from contextlib import closing
-from copy import copy
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
-import yaml
 
-from tsad.alarms.alarm import Alarm
 from tsad.alarms.thresholds import Rule
 from tsad.data.folders import Folder
 from tsad.data.splits import Part, Split, split_folder
-from tsad.data.writing import write_csv
 from tsad.errors import InputError
 from tsad.execution import Executor
-from tsad.experiments.candidates import RANDOM, Candidate
+from tsad.experiments.bench_folder import write_benchmark
+from tsad.experiments.candidates import Candidate
 from tsad.experiments.datasets import DataSet, SeriesSet, find_datasets, spaced
-from tsad.experiments.journal import Journal
 from tsad.experiments.plan import Plan
-from tsad.experiments.results import Benchmark, Recommendation, as_table, ranked, summarise
+from tsad.experiments.results import Benchmark, Recommendation, as_table, choices
 from tsad.experiments.runner import Model, Runner, file_name
-from tsad.experiments.suites import published, published_measure
-from tsad.experiments.tasks import Row
-from tsad.store.atomic import replacing
+from tsad.experiments.suites import published
+from tsad.experiments.switching import run_switch
+from tsad.store.journal import Journal
 
 _MOST_FINAL_FILES = 32
 
@@ -43,60 +38,62 @@ def run_bench(
     folder, datasets = Path(out), find_datasets(plan.data, plan.suites, plan.limit)
     if untested := [item for item in datasets if isinstance(item, Folder) and not item.test]:
         raise InputError(f"{untested[0].name} has no labelled files in test/ to measure on.")
-    theirs = {
-        item.name: table
-        for item in datasets
-        if isinstance(item, SeriesSet) and item.root
-        if (table := published(item.root, item.name)) is not None
-    }
-    tables, recommended, saved = [], {}, {}
+    if plan.switch and not (plan.validation and all(isinstance(d, Folder) for d in datasets)):
+        raise InputError("The switch needs folders with test/, and a validation share above 0.")
+    suites = {d.name: d for d in datasets if isinstance(d, SeriesSet) and d.root}
+    theirs = {name: published(d.root, name) for name, d in suites.items() if d.root}
+    tables, recommended, saved, switches = [], {}, {}, {}
     with closing(Journal(folder / "journal.jsonl", fresh)) as journal:
         runner = Runner(plan, executor, journal, folder / "models")
         for dataset in datasets:
-            models, rows = _run(runner, dataset)
-            tables.append(as_table(row | {"dataset": dataset.name} for row in rows))
-            saved[dataset.name] = {name: m.path for name, m in models.items() if m.path.is_file()}
-            if choice := _recommend(runner, dataset, tables[-1], models, folder / "recommended"):
+            models, table = _run(runner, dataset)
+            if choice := _recommend(runner, dataset, table, models, folder / "recommended"):
                 recommended[dataset.name] = choice
-    measures = {item.name: plan.measure_for(item) for item in datasets}
-    table = pd.concat(tables, ignore_index=True)
-    result = Benchmark(table, measures, theirs, recommended, saved, runner.ran, runner.skipped)
-    result.write(folder)
-    for name in theirs:
-        with replacing(folder / f"published-{file_name(name)}.csv") as scratch:
-            write_csv(scratch, result.beside_published(name, published_measure(name)))
+            if plan.switch and isinstance(dataset, Folder):
+                table, switched = run_switch(runner, dataset, table, models, folder / "switch")
+                switches |= {dataset.name: switched} if switched else {}
+            tables.append(table)
+            saved[dataset.name] = {name: m.path for name, m in models.items() if m.path.is_file()}
+    result = Benchmark(
+        rows=pd.concat(tables, ignore_index=True),
+        measures={item.name: plan.measure_for(item) for item in datasets},
+        published={name: table for name, table in theirs.items() if table is not None},
+        recommended=recommended,
+        models=saved,
+        switches=switches,
+        collections={name: {s.name: s.collection for s in d.series} for name, d in suites.items()},
+        ran=runner.ran,
+        skipped=runner.skipped,
+    )
+    write_benchmark(result, folder)
     return result
 
 
-def _run(runner: Runner, dataset: DataSet) -> tuple[dict[str, Model], Iterator[Row]]:
+def _run(runner: Runner, dataset: DataSet) -> tuple[dict[str, Model], pd.DataFrame]:
     plan = runner.plan
     candidates, rules = plan.candidates_for(dataset), plan.rules_for(dataset)
     if isinstance(dataset, SeriesSet):
-        return {}, runner.judge_series(dataset, candidates, rules)
+        return {}, as_table(dataset.name, runner.judge_series(dataset, candidates, rules))
     split = split_folder(dataset, plan.validation, plan.seed)
     models, rows = runner.train(dataset.name, split, candidates, rules)
-    return models, iter(rows)
+    return models, as_table(dataset.name, rows)
 
 
 def _recommend(
     runner: Runner, dataset: DataSet, rows: pd.DataFrame, models: dict[str, Model], folder: Path
 ) -> Recommendation | None:
-    """Choose on the validation files if they can tell, and save the choice.
-
-    The dynamic threshold is never chosen, because a model file cannot hold it.
-    """
-    plan, summary = runner.plan, summarise(rows)
+    """Choose on the validation files if they can tell, and save the choice."""
+    plan = runner.plan
     measure = plan.measure_for(dataset)
-    fit = (summary["method"] != RANDOM) & (summary["threshold"] != "dynamic") & ~summary["oracle"]
-    summary = summary[fit & (summary["failed"] < summary["files"]) & summary[measure].notna()]
-    validation, test = (summary[summary["split"] == name] for name in ("validation", "test"))
-    config = folder / f"{file_name(dataset.name)}.yaml"
-    for earlier in (config, config.with_suffix(".ckpt")):
+    validation, test = (choices(rows, split, measure) for split in ("validation", "test"))
+    config, model = (folder / f"{file_name(dataset.name)}.{end}" for end in ("yaml", "ckpt"))
+    for earlier in (config, model):
         earlier.unlink(missing_ok=True)
-    if summary.empty:
+    suite = isinstance(dataset, SeriesSet) and dataset.root is not None
+    options = validation if len(validation) else test
+    if options.empty or (suite and len(options) == 1):
         return None
-    best = ranked(validation if len(validation) else test, measure).iloc[0]
-    method, threshold = best["method"], best["threshold"]
+    method, threshold, figure = options.iloc[0][["method", "threshold", measure]]
     tested = test.loc[(test["method"] == method) & (test["threshold"] == threshold), measure]
     candidate = next(item for item in plan.candidates_for(dataset) if item.name == method)
     choice = Recommendation(
@@ -104,20 +101,21 @@ def _recommend(
         method,
         threshold,
         measure,
-        float(best[measure]) if len(validation) else None,
-        float(tested.iloc[0]) if len(tested) else None,
-        config,
+        validation=float(figure) if len(validation) else None,
+        test=float(tested.iloc[0]) if len(tested) else None,
+        config=config,
+        oracle=validation.empty and len(options) > 1,
     )
     try:
-        write_config(config, candidate, plan.seed, threshold)
+        candidate.write(config, plan.seed, comment=str(choice))
+        if suite:  # Its series have nothing in common that one model could learn.
+            return choice
         if isinstance(dataset, SeriesSet):
-            if dataset.root is not None:
-                return choice
             models = _fit_on_all(runner, dataset, candidate, Rule.parse(threshold))
-        _save(models[method], threshold, config.with_suffix(".ckpt"))
+        models[method].under(threshold).save(model)
     except InputError as error:
         return replace(choice, note=f"No model was saved: {error}")
-    return replace(choice, model=config.with_suffix(".ckpt"))
+    return replace(choice, model=model)
 
 
 def _fit_on_all(
@@ -130,25 +128,3 @@ def _fit_on_all(
     if not models:
         raise InputError(rows[0]["error"])
     return models
-
-
-def _save(model: Model, threshold: str, path: Path) -> None:
-    alarm = model.alarms[threshold]
-    if not isinstance(alarm, Alarm):
-        raise InputError(str(alarm))
-    if model.fitted is None and not model.path.is_file():
-        raise InputError("This model cannot be saved as plain data.")
-    detector = copy(model.detector)
-    detector.alarm_, detector.sensitivity = alarm, 1.0
-    detector.save(path)
-
-
-def write_config(path: Path, candidate: Candidate, seed: int, threshold: str) -> None:
-    """Write a plan that runs one method with all its settings spelled out."""
-    entry = {"method": candidate.method, "settings": candidate.create(seed).settings}
-    try:
-        text = yaml.safe_dump({"methods": [entry], "thresholds": [threshold]}, sort_keys=False)
-    except yaml.YAMLError as error:
-        raise InputError("Its settings hold an object, which is not plain data.") from error
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")

@@ -1,8 +1,10 @@
 """The methods that an experiment compares, and the random scorer that stands beside them."""
 
+import re
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,14 @@ import numpy as np
 from tsad.alarms.alarm import Alarm
 from tsad.alarms.scoring import Scoring
 from tsad.detectors.base import Detector
+from tsad.detectors.estimator import Estimator, is_estimator
 from tsad.detectors.registry import create
 from tsad.errors import InputError
+from tsad.store.atomic import replacing
 from tsad.types import FloatArray, Pieces
 
 RANDOM = "random"
+SWITCH = "dynamic_switch"
 
 
 class RandomScorer(Detector):
@@ -46,7 +51,7 @@ class Candidate:
 
     @classmethod
     def parse(cls, entry: Any) -> "Candidate":
-        """Take a method's name, a detector, or a mapping with ``method``, ``settings``, ``name``."""
+        """Take a name, a detector, an estimator, or a mapping with ``method`` and ``settings``."""
         match entry:
             case Candidate():
                 return entry
@@ -54,10 +59,13 @@ class Candidate:
                 return cls(entry, entry)
             case Detector():
                 return cls(entry.name, entry.name, entry.settings)
+            case _ if is_estimator(entry):
+                return cls(type(entry).__name__, Estimator.name, {"estimator": entry})
             case {"method": str(method), **rest}:
                 name, settings = rest.pop("name", method), rest.pop("settings", None) or {}
                 if isinstance(settings, Mapping):
-                    return cls(str(name), method, {str(k): v for k, v in (rest | settings).items()})
+                    given = {str(key): _number(value) for key, value in (rest | settings).items()}
+                    return cls(str(name), method, given)
         raise InputError(f"A method is a name, or a mapping with method and settings, not {entry}.")
 
     def create(self, seed: int = 0) -> Detector:
@@ -65,3 +73,21 @@ class Candidate:
         if self.method == RANDOM:
             return RandomScorer(seed=seed)
         return create(self.method, **({"seed": seed} | self.settings))
+
+    def write(self, path: Path, seed: int, comment: str) -> None:
+        """Write the method with all its settings spelled out, as ``--config`` reads it."""
+        import yaml
+
+        content = {"method": self.method, "settings": self.create(seed).settings}
+        try:
+            text = yaml.safe_dump(content, sort_keys=False)
+        except yaml.YAMLError as error:
+            raise InputError("Its settings hold an object, which is not plain data.") from error
+        with replacing(path) as scratch:
+            scratch.write_text(f"# {' '.join(comment.split())}\n{text}", encoding="utf-8")
+
+
+def _number(value: Any) -> Any:
+    """YAML takes 1e-3 for text."""
+    exponential = isinstance(value, str) and re.fullmatch(r"[+-]?\d+(\.\d*)?[eE][+-]?\d+", value)
+    return float(value) if exponential else value

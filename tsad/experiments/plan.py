@@ -9,12 +9,12 @@ from tsad.alarms.thresholds import THRESHOLDS, Rule
 from tsad.data.folders import Folder
 from tsad.data.options import ReadOptions
 from tsad.errors import InputError
-from tsad.experiments.candidates import RANDOM, Candidate
+from tsad.experiments.candidates import RANDOM, SWITCH, Candidate
 from tsad.experiments.datasets import DataSet
 from tsad.experiments.suites import published_measure
 from tsad.metrics.named import check_measure
 
-FOLDER_METHODS = ("auto", "multiscale_knn", "spike", "iforest", "lof", "ocsvm", "moving_average")
+FOLDER_METHODS = ("auto", "sensor_fault", "moving_average", "sub_pca", "iforest", "lof", "ocsvm")
 """What is tried on a folder with ``train/`` and ``test/`` when no method is named."""
 
 
@@ -35,6 +35,8 @@ class Plan:
     train_rows: int | None = None
     """Leading normal rows of each series for which no manifest gives them."""
     limit: int | None = None
+    switch: bool = False
+    """Also train a dynamic switch between the methods, on a folder's validation files."""
     seed: int = 0
     reading: ReadOptions = field(default_factory=ReadOptions)
 
@@ -55,6 +57,8 @@ class Plan:
             value = getattr(self, name)
             if (value is not None or name == "seed") and (type(value) is not int or value < least):
                 raise InputError(f"{name} must be a whole number from {least}, not {value!r}.")
+        if not isinstance(self.switch, bool):
+            raise InputError(f"switch is true or false, not {self.switch!r}.")
         names = [candidate.name for candidate in self.methods]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"The method {twice[0]} is listed twice; give each its own name.")
@@ -72,17 +76,29 @@ class Plan:
             raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
         except (yaml.YAMLError, UnicodeError) as error:
             raise InputError(f"{path} is not valid YAML: {error}") from error
+        if isinstance(given, dict) and given.keys() - {"settings"} == {"method"}:
+            given = {"methods": [given]}  # As tsad tune writes it.
         _check_keys(path, given, cls)
         reading = given.pop("reading", None) or {}
         _check_keys(f"In {path}, reading", reading, ReadOptions)
         plan = cls(**given, reading=ReadOptions(**reading))
         return replace(plan, data=[Path(path).parent / item.expanduser() for item in plan.data])
 
+    def changed(self, reading: ReadOptions, **given: Any) -> "Plan":
+        """This plan with what a command line gives. ``None`` and empty lists change nothing."""
+
+        def settled(values: dict[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in values.items() if value not in (None, (), [])}
+
+        reading = replace(self.reading, **settled(vars(reading)))
+        return replace(self, reading=reading, **settled(given))
+
     def candidates_for(self, dataset: DataSet) -> tuple[Candidate, ...]:
         """The methods to run, with the random scorer last."""
         usual = FOLDER_METHODS if isinstance(dataset, Folder) else ("auto",)
-        chosen = self.methods or tuple(map(Candidate.parse, usual))
-        return (*(item for item in chosen if item.name != RANDOM), Candidate.parse(RANDOM))
+        apart = (RANDOM, SWITCH) if self.switch else (RANDOM,)
+        chosen = [item for item in self.methods if item.name not in apart]
+        return (*(chosen or map(Candidate.parse, usual)), Candidate.parse(RANDOM))
 
     def rules_for(self, dataset: DataSet) -> tuple[Rule, ...]:
         usual = THRESHOLDS if isinstance(dataset, Folder) else ("default",)

@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import astuple, dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -16,11 +17,11 @@ from tsad.detectors.base import Detector
 from tsad.detectors.loading import load
 from tsad.errors import InputError
 from tsad.execution import Executor, Outcome
-from tsad.experiments.candidates import Candidate
+from tsad.experiments.candidates import RANDOM, Candidate
 from tsad.experiments.datasets import SeriesSet
-from tsad.experiments.journal import Journal, fingerprint, task_key
 from tsad.experiments.plan import Plan
 from tsad.experiments.tasks import FileTask, Row, SeriesTask, Source, TrainingTask
+from tsad.store.journal import Journal, fingerprint, task_key
 
 log = logging.getLogger("tsad")
 
@@ -31,7 +32,9 @@ def file_name(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class _Job:
+class Job:
+    """A task under the key by which the journal knows it."""
+
     key: str
     method: str
     file: str
@@ -53,6 +56,17 @@ class Model:
             self.fitted = load(self.path)
         return self.fitted
 
+    def under(self, threshold: str) -> Detector:
+        """A copy of the detector that flags by one of the fitted thresholds."""
+        alarm = self.alarms[threshold]
+        if not isinstance(alarm, Alarm):
+            raise InputError(str(alarm))
+        if self.fitted is None and not self.path.is_file():
+            raise InputError("This model cannot be saved as plain data.")
+        detector = copy(self.detector)
+        detector.alarm_, detector.sensitivity = alarm, 1.0
+        return detector
+
 
 class Runner:
     """Runs a plan's tasks through an executor, and hands back their rows from the journal."""
@@ -68,14 +82,15 @@ class Runner:
         """Let each method look at each series on its own."""
         jobs, plan = [], self.plan
         for series in dataset.series:
-            part, extras = Part(series.path), (series.train_rows or plan.train_rows, series.vus_window)
+            part = Part(series.path)
+            extras = series.train_rows or plan.train_rows, series.vus_window
 
             def build(candidate: Candidate, part: Part = part, extras: Any = extras) -> SeriesTask:
-                return SeriesTask(candidate, plan.seed, rules, self._source(part), *extras)
+                return SeriesTask(candidate, plan.seed, rules, self.source(part), *extras)
 
             for item in candidates:
-                key = self._key(item, rules, [part], extras)
-                jobs.append(_Job(key, item.name, series.name, partial(build, item)))
+                key = self.key(item, rules, [part], extras)
+                jobs.append(Job(key, item.name, series.name, partial(build, item)))
         self._run(dataset.name, jobs)
         return self._rows(jobs, "test")
 
@@ -84,27 +99,40 @@ class Runner:
     ) -> tuple[dict[str, Model], list[Row]]:
         """Fit each method and its thresholds, then test it. Returns the models and all rows."""
         sets = (split.train, split.normal, split.validation)
+        parts, shape = [part for some in sets for part in some], list(map(len, sets))
 
         def training(candidate: Candidate) -> TrainingTask:
-            train, normal, validation = (tuple(map(self._source, parts)) for parts in sets)
+            train, normal, validation = (tuple(map(self.source, some)) for some in sets)
             return TrainingTask(candidate, self.plan.seed, rules, train, normal, validation)
 
-        def testing(model: Model, part: Part) -> FileTask:
-            return FileTask(model.detector, model.alarms, self._source(part), not split.validation)
+        fits = [
+            Job(
+                self.key(c, rules, parts, [c.name, shape]), c.name, "training", partial(training, c)
+            )
+            for c in candidates
+        ]
+        return self.fit_and_test(name, split, fits)
 
-        fits, tests, models = {}, {}, {}
-        shape = [[part.name for part in parts] for parts in sets]
-        for item in candidates:
-            key = self._key(item, rules, [part for parts in sets for part in parts], shape)
-            model = Model(self.models / file_name(name) / f"{file_name(item.name)}-{key[:8]}.ckpt")
-            fits[item.name] = _Job(key, item.name, "training", partial(training, item))
-            tests[item.name] = [
-                _Job(self._key(item, (), [p], key), item.name, p.name, partial(testing, model, p))
+    def fit_and_test(
+        self, name: str, split: Split, jobs: Sequence[Job]
+    ) -> tuple[dict[str, Model], list[Row]]:
+        """Run jobs that each return a ``Training``, then score the test files with the models."""
+
+        def testing(model: Model, part: Part) -> FileTask:
+            return FileTask(model.detector, model.alarms, self.source(part), not split.validation)
+
+        fits, tests, models = {job.method: job for job in jobs}, {}, {}
+        for method, fit in fits.items():
+            path = self.models / file_name(name) / f"{file_name(method)}-{fit.key[:8]}.ckpt"
+            model = models[method] = Model(path)
+            tests[method] = [
+                Job(
+                    task_key(fit.key, self._identity(p)), method, p.name, partial(testing, model, p)
+                )
                 for p in split.test
             ]
-            models[item.name] = model
 
-        def model_missing(job: _Job) -> bool:
+        def model_missing(job: Job) -> bool:
             tested = all(self.journal.finished(test.key) for test in tests[job.method])
             unsavable = not self.journal[job.key]["saved"]
             return not (models[job.method].path.is_file() or (tested and unsavable))
@@ -120,32 +148,32 @@ class Runner:
             for rule, alarm in entry["alarms"].items():
                 models[method].alarms[rule] = Alarm(*alarm) if isinstance(alarm, list) else alarm
             rows += ({"method": method, "fit_seconds": entry["seconds"]} | r for r in entry["rows"])
-        jobs = [job for some in tests.values() for job in some]
-        self._run(name, jobs)
-        for row in self._rows(jobs, "test"):
-            rows.append(row | {"fit_seconds": self.journal[fits[row["method"]].key]["seconds"]})
+        self._run(name, [job for some in tests.values() for job in some])
+        for method, some in tests.items():
+            fitting = {"fit_seconds": self.journal[fits[method].key]["seconds"]}
+            rows += (row | fitting for row in self._rows(some, "test"))
         return models, rows
 
-    def _keep(self, models: dict[str, Model], job: _Job, training: Any) -> dict[str, Any]:
+    def _keep(self, models: dict[str, Model], job: Job, training: Any) -> dict[str, Any]:
         """Save a fitted model, and return what the journal is to hold of its training."""
         model = models[job.method]
         model.fitted = training.detector
-        if training.detector.name != "random":
+        if training.detector.name != RANDOM:
             with suppress(InputError):  # Only recommending such a model makes this worth a note.
                 training.detector.save(model.path)
         alarms = {
             rule: astuple(alarm) if isinstance(alarm, Alarm) else alarm
             for rule, alarm in training.alarms.items()
         }
-        saved = model.path.is_file()
-        return {"rows": training.rows, "alarms": alarms, "seconds": training.seconds, "saved": saved}
+        entry = {"rows": training.rows, "alarms": alarms, "seconds": training.seconds}
+        return entry | {"saved": model.path.is_file()}
 
     def _run(
         self,
         name: str,
-        jobs: Sequence[_Job],
-        keep: Callable[[_Job, Any], dict[str, Any]] = lambda _, rows: {"rows": rows},
-        stale: Callable[[_Job], bool] = lambda _: False,
+        jobs: Sequence[Job],
+        keep: Callable[[Job, Any], dict[str, Any]] = lambda _, rows: {"rows": rows},
+        stale: Callable[[Job], bool] = lambda _: False,
     ) -> None:
         due = {job.key: job for job in jobs if not self.journal.finished(job.key) or stale(job)}
         self.ran += len(due)
@@ -158,24 +186,27 @@ class Runner:
                 self.journal.add(key, "ok", **keep(job, outcome.value))
             else:
                 self.journal.add(key, outcome.status, error=outcome.error, seconds=outcome.seconds)
-            log.info("%s %d/%d: %s, %s", name, done, len(due), job.method, job.file)
+            about = name, done, len(due), job.method, job.file
+            log.info("%s %d/%d: %s, %s", *about, extra={"progress": (done, len(due))})
 
-    def _rows(self, jobs: Iterable[_Job], split: str) -> Iterator[Row]:
+    def _rows(self, jobs: Iterable[Job], split: str) -> Iterator[Row]:
         for job in jobs:
             entry = self.journal[job.key]
             del entry["key"]
             for row in entry.get("rows", [entry]):
                 yield {"split": split, "file": job.file, "method": job.method} | row
 
-    def _source(self, part: Part) -> Source:
+    def source(self, part: Part) -> Source:
         return Source(part, self.executor.parcel(part.path), self.plan.reading)
 
-    def _key(
+    def key(
         self, candidate: Candidate, rules: Sequence[Rule], parts: Sequence[Part], extra: Any
     ) -> str:
-        files = [(p.path.name, self._fingerprint(p.path), *astuple(p)[1:]) for p in parts]
-        settings = candidate.create(self.plan.seed).settings
-        return task_key(candidate.method, settings, rules, files, extra, self.plan.reading)
+        settings, files = candidate.create(self.plan.seed).settings, map(self._identity, parts)
+        return task_key(candidate.method, settings, rules, list(files), extra, self.plan.reading)
+
+    def _identity(self, part: Part) -> tuple[Any, ...]:
+        return part.name, self._fingerprint(part.path), *astuple(part)[1:]
 
 
 def _perform(task: tuple[str, Callable[[], Any]]) -> Any:

@@ -1,9 +1,11 @@
 """What a worker does for a benchmark. Each task carries its data and returns rows of measures."""
 
+import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,21 +14,27 @@ from tsad.alarms.dynamic import DynamicThreshold
 from tsad.alarms.thresholds import Labelled, Rule, fit_threshold
 from tsad.data.folders import read_labelled
 from tsad.data.options import ReadOptions
+from tsad.data.planting import planted
 from tsad.data.recording import Recording
-from tsad.data.splits import Part
+from tsad.data.splits import Part, joined
 from tsad.detectors.base import Detector
 from tsad.errors import InputError
 from tsad.execution import Parcel
+from tsad.execution.outcome import attempt
 from tsad.experiments.candidates import Candidate
 from tsad.kernels.period import estimate_period
 from tsad.metrics.flagged import flag_measures
-from tsad.metrics.named import DEFAULT_WINDOW, score_measures
+from tsad.metrics.named import DEFAULT_WINDOW, SCORE_MEASURES, score_measures
 from tsad.service.runs import detect_run
 from tsad.types import BoolArray, FloatArray
 
 Row = dict[str, Any]
 
+_Value = TypeVar("_Value")
+
 _FOLDS = 5
+
+log = logging.getLogger("tsad")
 
 
 @dataclass(frozen=True)
@@ -36,10 +44,18 @@ class Source:
     part: Part
     parcel: Parcel
     reading: ReadOptions
+    plant: tuple[int, int] | None = None
+    """The number and seed of an anomaly to plant, which then gives the labels."""
+
+    @property
+    def name(self) -> str:
+        return self.part.name if self.plant is None else f"{self.part.name} #{self.plant[0]}"
 
     def read(self, labelled: bool = False) -> Recording:
         with self.parcel.opened() as path:
             recording = self.part.of(read_labelled(path, self.reading))
+        if self.plant is not None:
+            return planted(recording, *self.plant)
         if labelled and recording.labels is None:
             raise InputError(f"{self.part.path} has no labels; name them with --label-column.")
         return recording
@@ -54,23 +70,30 @@ class Scored:
 
     @classmethod
     def measure(
-        cls, recording: Recording, scores: FloatArray, seconds: float, window: int | None = None
+        cls,
+        recording: Recording,
+        scores: FloatArray,
+        seconds: float,
+        names: Sequence[str],
+        window: int | None = None,
     ) -> "Scored":
         """Measures that are undefined, as without any anomaly, are left out."""
         labels = recording.labels
         assert labels is not None
         shared = {"seconds": seconds}
-        if labels.any() and not labels.all():
+        if names and labels.any() and not labels.all():
             window = window or estimate_period(recording.values[:, :1]) or DEFAULT_WINDOW
-            shared |= score_measures(labels, scores, window)
+            shared |= score_measures(labels, scores, window, names)
         return cls(Labelled(labels, scores), shared)
 
     @classmethod
-    def by(cls, detector: Detector, source: Source) -> "Scored":
+    def by(
+        cls, detector: Detector, source: Source, names: Sequence[str] = SCORE_MEASURES
+    ) -> "Scored":
         recording = source.read(labelled=True)
         started = time.perf_counter()
         scores = detector.score(replace(recording, labels=None))
-        return cls.measure(recording, scores, time.perf_counter() - started)
+        return cls.measure(recording, scores, time.perf_counter() - started, names)
 
     def row(self, rule: Rule, alarm: Alarm | str | None, oracle: bool = False) -> Row:
         """``alarm`` is ``None`` for the dynamic threshold, and a sentence if there is none."""
@@ -108,11 +131,13 @@ class SeriesTask:
     source: Source
     train_rows: int | None = None
     vus_window: int | None = None
+    measures: tuple[str, ...] = SCORE_MEASURES
 
     def __call__(self) -> list[Row]:
         recording = self.source.read(labelled=True)
         run = detect_run(self.candidate.create(self.seed), recording, self.train_rows)
-        scored = Scored.measure(recording, run.scores, run.insight.seconds["total"], self.vus_window)
+        seconds = run.insight.seconds["total"]
+        scored = Scored.measure(recording, run.scores, seconds, self.measures, self.vus_window)
         default, normal = _default(run.alarm, run.sensitivity), run.scores[: self.train_rows]
         rows = []
         for rule in self.rules:
@@ -143,31 +168,25 @@ class TrainingTask:
     train: tuple[Source, ...]
     normal: tuple[Source, ...]
     validation: tuple[Source, ...]
+    measures: tuple[str, ...] = SCORE_MEASURES
 
     def __call__(self) -> Training:
-        from tsad.data.reader import join
-
-        detector, rows = self.candidate.create(self.seed), []
-
-        def usable(split: str, sources: Sequence[Source], work: Any) -> dict[str, Any]:
-            done = {}
-            for source in sources:
-                try:
-                    done[source.part.name] = work(source)
-                except InputError as error:
-                    failed = {"split": split, "file": source.part.name, "status": "failed"}
-                    rows.append(failed | {"error": str(error)})
-            return done
-
-        recordings = usable("train", self.train, Source.read)
-        if not recordings:
-            raise InputError(rows[0]["error"])
+        detector = self.candidate.create(self.seed)
+        rows: list[Row] = []
+        log.info("Training %s", self.candidate.name, extra={"model": self.candidate.name})
+        recording = _training_data(self.train, rows)
         started = time.perf_counter()
-        own = detector.fit_score(join(list(recordings.values())))
+        own = detector.fit_score(recording)
         seconds = time.perf_counter() - started
-        fresh = list(usable("train", self.normal, lambda s: detector.score(s.read())).values())
-        scored = usable("validation", self.validation, lambda source: Scored.by(detector, source))
 
+        def score(source: Source) -> FloatArray:
+            return detector.score(source.read())
+
+        def measure(source: Source) -> Scored:
+            return Scored.by(detector, source, self.measures)
+
+        fresh = list(usable(self.normal, score, rows).values())
+        scored = usable(self.validation, measure, rows, "validation")
         default = _default(detector.alarm_, detector.sensitivity)
         series, alarms = [item.series for item in scored.values()], {}
         for rule in self.rules:
@@ -178,6 +197,42 @@ class TrainingTask:
                 row = item.row(rule, folds.get(index % _FOLDS, alarm))
                 rows.append({"split": "validation", "file": name} | row)
         return Training(detector, alarms, rows, seconds)
+
+
+def usable(
+    sources: Sequence[Source],
+    work: Callable[[Source], _Value],
+    failures: list[Row],
+    split: str = "train",
+) -> dict[str, _Value]:
+    """What ``work`` makes of each source. One on which it fails gets a row in ``failures``."""
+    done = {}
+    for source in sources:
+        outcome = attempt(work, source)
+        if outcome.value is None:
+            failed = {"split": split, "file": source.name, "status": outcome.status}
+            failures.append(failed | {"error": outcome.error})
+        else:
+            done[source.name] = outcome.value
+    return done
+
+
+def _training_data(sources: Sequence[Source], failures: list[Row]) -> Recording:
+    """The readable files as one recording, with the channels that most of them have."""
+    recordings = usable(sources, Source.read, failures)
+    if not recordings:
+        raise InputError(failures[0]["error"])
+    usual = Counter(item.channels for item in recordings.values()).most_common(1)[0][0]
+
+    def aligned(source: Source) -> Recording:
+        recording = recordings[source.name]
+        if absent := [name for name in usual if name not in recording.channels]:
+            raise InputError(f"{source.name} lacks the column {absent[0]!r} of the other files.")
+        columns = [recording.channels.index(name) for name in usual]
+        return replace(recording, values=recording.values[:, columns], channels=usual)
+
+    readable = [source for source in sources if source.name in recordings]
+    return joined(list(usable(readable, aligned, failures).values()))
 
 
 def _held_out(rule: Rule, normal: FloatArray, series: Sequence[Labelled]) -> dict[int, Alarm]:

@@ -37,3 +37,10 @@ def score_measures(
 ) -> dict[str, float]:
     """The measures that need no threshold."""
     return {name: _OF_SCORES[name](labels, scores, window) for name in names}
+
+
+def measure_by_name(name: str, labels: Any, scores: Any, threshold: float) -> float:
+    """Any one measure. Those of flags take the scores above the threshold."""
+    if name in _OF_SCORES:
+        return _OF_SCORES[name](labels, scores, DEFAULT_WINDOW)
+    return flag_measures(labels, scores > threshold)[name]

@@ -1,0 +1,192 @@
+"""The dynamic switch of "Automated and self-adapting approach to AI-based anomaly detection"."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from tsad.alarms.alarm import Alarm
+from tsad.alarms.scoring import Scoring
+from tsad.data.planting import planted
+from tsad.data.recording import Recording, head
+from tsad.data.scaling import Scaler, Scaling
+from tsad.data.windows import runs
+from tsad.detectors.base import MIN_ROWS, Detector
+from tsad.detectors.composite import Composite
+from tsad.detectors.registry import create
+from tsad.detectors.settings import Window, setting
+from tsad.errors import InputError
+from tsad.kernels.rolling import rolling_min
+from tsad.metrics.named import check_measure, measure_by_name
+from tsad.selection.switch_features import describe_series
+from tsad.types import BoolArray, FloatArray, IntArray, Pieces
+
+_PLANTED = 14
+_LEARNED_SHARE = 0.6
+_FARTHEST = 5.0  # Deviations. A feature far outside the examples' range must not decide alone.
+
+
+class DynamicSwitch(Composite):
+    """Learns which of several models suits which kind of series, and lets that one score it.
+
+    Each labelled example is marked with the member that does best on it, and a small network
+    learns those marks from the examples' statistics. Without labels, the examples get planted
+    anomalies. Scores are in units of the chosen member's threshold, so above 1 is flagged.
+    """
+
+    name = "dynamic_switch"
+    supervised = True
+
+    members: tuple[Any, ...] = setting(
+        ("sub_pca", "kmeans", "sub_lof", "sensor_fault"), "The methods to switch between."
+    )
+    measure: str = setting("vus_pr", "The measure that says which member is best on an example.")
+    margin: float = setting(
+        0.02, "How far a member must beat the best overall to win an example.", low=0, high=1
+    )
+    context: Window = setting(
+        "auto", "Rows behind each choice; auto is the longest example.", low=MIN_ROWS
+    )
+    epochs: int = setting(100, "Training epochs of the classifier.", low=1)
+    scaling: Scaling = setting("none", "How each channel is scaled before the members scale it.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.measure = check_measure(self.measure)
+
+    @property
+    def reach(self) -> int:
+        return max(super().reach, self.context_ if self.layers_ else 0)
+
+    def adopt(self, members: Mapping[str, Detector], examples: Sequence[Recording]) -> Self:
+        """Fit only the switch, over fitted members that keep their own thresholds."""
+        if not members or not examples or self.scaling != "none":
+            raise InputError("A switch needs fitted members, labelled files, and scaling none.")
+        first = next(iter(members.values()))
+
+        def aligned(item: Recording) -> Recording:
+            values = item.values[:, first.match_channels(item)]
+            return replace(item, values=values, channels=first.channels_, named=first.named_)
+
+        examples = list(map(aligned, examples))
+        self._start(examples[0])
+        self.members_ = dict(members)
+        self._learn(examples)
+        self.alarm_ = Alarm(0.0, 1.0)
+        return self
+
+    def choices(self, data: Any) -> list[str]:
+        """The member that scores each input row."""
+        from tsad.data.reader import read
+
+        recording, names = read(data), list(self.ranking_)
+        chosen = np.concatenate([self._choose(x) for x in self._prepare(recording)])
+        return [names[index] for index in recording.to_input(chosen)]
+
+    def _fit(self, pieces: Pieces) -> None:
+        rows = int(_LEARNED_SHARE * sum(map(len, pieces)))
+        examples = []
+        with suppress(InputError):  # Too few rows, or nothing that an anomaly could change.
+            self._fit_members(self._created(), head(pieces, rows))
+            unseen = head([x[::-1] for x in pieces[::-1]], sum(map(len, pieces)) - rows)
+            recording = Recording.from_pieces([x[::-1] for x in unseen])
+            examples = [planted(recording, number, self.seed) for number in range(_PLANTED)]
+        figures = self._figures(examples) if examples else {}
+        self._fit_members(self._created(), pieces)
+        self._learn(examples, figures)
+
+    def _fit_labelled(self, pieces: Pieces, labels: list[BoolArray]) -> None:
+        pairs = list(zip(pieces, labels, strict=True))
+        clean = [x for x, marks in pairs if not marks.any()]
+        normal = clean or [x[a:b] for x, marks in pairs for a, b in runs(~marks)]
+        self._fit_members(self._created(), normal)
+        self._learn([replace(Recording.from_pieces([x]), labels=marks) for x, marks in pairs])
+        whole = Recording.from_pieces(pieces)
+        self._own = {name: member.score(whole) for name, member in self.members_.items()}
+
+    def _created(self) -> dict[str, Detector]:
+        members = {}
+        for item in self.members:
+            given = item.settings if isinstance(item, Detector) else {"seed": self.seed}
+            name = item.name if isinstance(item, Detector) else str(item)
+            members[f"{name} {len(members) + 1}" if name in members else name] = create(
+                name, **given
+            )
+        return members
+
+    def _figures(self, examples: Sequence[Recording]) -> dict[str, FloatArray]:
+        """How well each member does on each example."""
+
+        def judge(member: Detector) -> FloatArray:
+            scored = ((item.labels, member.score(replace(item, labels=None))) for item in examples)
+            return np.array(
+                [measure_by_name(self.measure, *pair, member.threshold()) for pair in scored]
+            )
+
+        return self._each(self.members_, judge)
+
+    def _learn(
+        self, examples: Sequence[Recording], figures: dict[str, FloatArray] | None = None
+    ) -> None:
+        examples = [e for e in examples if e.labels is not None and 0 < e.labels.mean() < 1]
+        figures = self._figures(examples) if figures is None and examples else figures or {}
+        figures = {name: row for name, row in figures.items() if name in self.members_}
+        self.ranking_ = sorted(figures, key=lambda name: -figures[name].mean()) or [*self.members_]
+        longest = max((len(item.values) for item in examples), default=MIN_ROWS)
+        self.context_ = longest if self.context == "auto" else self.context
+        self.layers_: list[tuple[FloatArray, FloatArray]] = []
+        if not figures:
+            self.insight_.notes.append(f"With no example to learn from, {self.ranking_[0]} scores.")
+            return
+        table = np.array([figures[name] for name in self.ranking_])
+        winners = np.where(table.max(axis=0) > table[0] + self.margin, table.argmax(axis=0), 0)
+        for index, name in enumerate(self.ranking_):
+            wins = int(np.sum(winners == index))
+            self.insight_.members[name] = {self.measure: float(table[index].mean()), "wins": wins}
+        if winners.any():
+            from tsad.models.switch import train_classifier
+
+            features = np.array([describe_series(item.values).ravel() for item in examples])
+            self.features_ = Scaler.fit(features)
+            inputs = self._inputs(features)
+            self.layers_ = train_classifier(inputs, winners, len(table), self.epochs, self.seed)
+
+    def _inputs(self, features: FloatArray) -> FloatArray:
+        return np.clip(self.features_.transform(features), -_FARTHEST, _FARTHEST)
+
+    def _choose(self, x: FloatArray) -> IntArray:
+        """For each row, the rank of its member. Up to ``context_`` rows get a single choice."""
+        if not self.layers_:
+            return np.zeros(len(x), dtype=int)
+        starts, belongs = np.unique(_context_starts(x, self.context_), return_inverse=True)
+        features = [describe_series(x[start : start + self.context_]).ravel() for start in starts]
+        (first, shift), (last, bias) = self.layers_
+        hidden = np.maximum(self._inputs(np.array(features)) @ first + shift, 0)
+        return (hidden @ last + bias).argmax(axis=1)[belongs]
+
+    def _combine(self, x: FloatArray, scores: dict[str, FloatArray]) -> FloatArray:
+        chosen, combined = self._choose(x), np.zeros(len(x))
+        for rank in np.unique(chosen):
+            name, rows = self.ranking_[rank], chosen == rank
+            limit, typical = self.members_[name].threshold(), self.members_[name].alarm_.typical
+            combined[rows] = 1 + (scores[name][rows] - limit) / max(limit - typical, 1e-9)
+        return combined
+
+    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
+        return Alarm(0.0, 1.0) if normal else super()._alarm(own, normal)
+
+
+def _context_starts(x: FloatArray, context: int) -> IntArray:
+    """Where the stretch begins whose features choose for each row.
+
+    Neighbouring rows share a stretch, centred on the nearby row whose values hash lowest. Unlike
+    a grid, that does not depend on where a batch begins.
+    """
+    rows, radius = len(x), context // 4
+    bits = np.ascontiguousarray(x).view(np.uint64).sum(axis=1)
+    hashes = (bits * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(44)
+    keys = np.pad(hashes.astype(float) * rows + np.arange(rows), radius, mode="edge")
+    centres = (rolling_min(keys, 2 * radius + 1) % rows).astype(int)
+    return np.clip(centres - context // 2, 0, max(rows - context, 0))
