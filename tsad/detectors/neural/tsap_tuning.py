@@ -1,0 +1,159 @@
+"""From the settings of ``tsap`` to its torch modules, and from their results to input units."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tsad.augment.closed_form import Augmenter, ClosedForm
+from tsad.augment.learned import Learned
+from tsad.augment.space import LANES, Lane, Space
+from tsad.callbacks.tuning_trace import Row, TuningTrace
+from tsad.data.scaling import Scaler
+from tsad.detectors.neural.checkpoint import read_checkpoint, to_arrays, to_tensors
+from tsad.errors import InputError
+from tsad.models.training import fit, seeded, torch_threads
+from tsad.models.tsap import Schedule, SelfTuning
+from tsad.models.tsap_alignment import Alignment
+from tsad.models.tsap_networks import FIXED_OUTPUTS, CompactNetwork, PaperNetwork, SequenceNetwork
+from tsad.models.tsap_pools import batch_rows, channel_scores
+from tsad.models.tsap_pretraining import AugmenterPretraining, Lessons
+from tsad.models.tsap_starts import Starts, spread_starts
+from tsad.store.atomic import replacing
+from tsad.types import FloatArray
+
+if TYPE_CHECKING:
+    from tsad.detectors.neural.tsap import Tsap
+
+_NETWORKS = {"compact": CompactNetwork, "paper": PaperNetwork}
+_LENGTHS = (0.03, 0.5)  # As shares of a sequence.
+_START_LENGTHS = 3
+_SOFTNESS = 0.05
+
+
+def tune(
+    detector: "Tsap", normal: FloatArray, unlabeled: FloatArray, iterations: int, suspect: float
+) -> tuple[dict[str, np.ndarray], list[Row], Row | None]:
+    """The network's weights, every start's path, and the start that won, if any were tuned."""
+    space, clean = _space(detector), _tensor(normal)
+    hosts = clean.flatten(0, 1)
+    chosen = {
+        f.name: getattr(detector, f.name) for f in fields(Schedule) if hasattr(detector, f.name)
+    }
+    alignment = Alignment(detector.loss, detector.normalise)
+    schedule = Schedule(**chosen | {"iterations": iterations}, suspect=suspect, alignment=alignment)
+    share = None if detector.anomaly_share == "auto" else detector.anomaly_share
+    with seeded(detector.seed):
+        network = _NETWORKS[detector.network](space.points, len(space.lanes))
+        with torch_threads(network):
+            network.adapt(hosts[torch.randperm(len(hosts))[: 4 * batch_rows(space.points)]])
+        places, augmenter = _starts(detector, space), _augmenter(detector, space, hosts)
+    starts = Starts(space, augmenter, places, detector.tune_length, share)
+    module = SelfTuning(network, starts, clean, _tensor(unlabeled), schedule)
+    trace = TuningTrace(partial(_in_input_units, detector.scaler_))
+    fit(module, epochs=module.epochs, device=detector.device, seed=detector.seed, callbacks=[trace])
+    best = trace.convert(module.standings[0]) if module.standings else None
+    return to_arrays(network.state_dict()), trace.tables["tuning"], best
+
+
+def scorer(detector: "Tsap") -> Callable[[FloatArray], FloatArray]:
+    """A fitted detector's network, as a function from sequences to a score for each channel."""
+    lanes = len(detector.weights_["head.bias"]) - FIXED_OUTPUTS
+    with seeded(0):
+        network = _NETWORKS[detector.network](detector.window_, lanes)
+    network.load_state_dict(to_tensors(detector.weights_))
+    return partial(_scores, network.eval())
+
+
+def _scores(network: SequenceNetwork, x: FloatArray) -> FloatArray:
+    with torch_threads(network):
+        return channel_scores(network, _tensor(x)).double().numpy()
+
+
+def _tensor(x: FloatArray) -> Tensor:
+    return torch.from_numpy(np.ascontiguousarray(x, dtype=np.float32))
+
+
+def _units(scaler: Scaler, kind: str, channel: int = 0) -> tuple[float, float]:
+    """A level in the input's units is the first of these, plus the second times the scaled one."""
+    centre = scaler.centre[channel] if kind in ("platform", "extremum") else 0
+    scale = 1 if kind in ("amplitude", "frequency_shift") else scaler.scale[channel]
+    return float(centre), float(scale)
+
+
+def _in_input_units(scaler: Scaler, standing: Row) -> Row:
+    centre, scale = _units(scaler, standing["type"], standing["channel"])
+    level, length = centre + scale * standing["level"], round(standing["length"])
+    return standing | {"level": level, "length": length}
+
+
+def _scaled_levels(detector: "Tsap", levels: tuple[float, ...]) -> list[float]:
+    centre, scale = _units(detector.scaler_, detector.anomaly_type)
+    return [(level - centre) / scale for level in levels]
+
+
+def _space(detector: "Tsap") -> Space:
+    points = detector.window_
+    shortest, longest = detector.length_range or [max(2, share * points) for share in _LENGTHS]
+    if shortest < 1 or longest > points:
+        raise InputError(f"The length_range must lie within 1 to {points}, a sequence's length.")
+    if not detector.level_range:
+        lanes = [lane for lane in LANES if detector.anomaly_type in ("auto", lane.kind)]
+        return Space(lanes, points, shortest, longest)
+    low, high = _scaled_levels(detector, detector.level_range)
+    if detector.anomaly_type == "frequency_shift" and low <= 0:
+        raise InputError("The level_range of a frequency shift must lie above 0.")
+    lane = Lane(detector.anomaly_type, low, high, knee=max(abs(low), abs(high)))
+    return Space([lane], points, shortest, longest)
+
+
+def _starts(detector: "Tsap", space: Space) -> list[tuple[int, float, float]]:
+    if not detector.start_levels:
+        return spread_starts(space, detector.starts, _START_LENGTHS if detector.tune_length else 1)
+    starts, middle = [], float(space.length(torch.tensor(0.5)))
+    levels = _scaled_levels(detector, detector.start_levels)
+    for given, level in zip(detector.start_levels, levels, strict=True):
+        places = [lane.coordinate(level, middle) for lane in space.lanes]
+        inside = [(lane, at, 0.5) for lane, at in enumerate(places) if abs(at - 0.5) < 0.5 + 1e-9]
+        if not inside:
+            raise InputError(f"The start level {given} is out of range; set a level_range with it.")
+        starts.append(inside[0])
+    return starts
+
+
+def _augmenter(detector: "Tsap", space: Space, normal: Tensor) -> Augmenter:
+    if detector.augmenter != "learned":
+        return ClosedForm(_SOFTNESS if detector.augmenter == "soft" else 0.0)
+    path = detector.augmenter_checkpoint
+    if path and Path(path).exists():
+        return _pretrained(path, space)
+    module = AugmenterPretraining(
+        space.kinds, space.points, detector.augmenter_width, detector.augmenter_kernel
+    )
+    lessons = Lessons(normal, space, detector.augmenter_steps, detector.batch_size)
+    trainer = fit(module, lessons, epochs=1, device=detector.device, seed=detector.seed, main=False)
+    if path:
+        with replacing(path) as scratch:
+            trainer.save_checkpoint(scratch, weights_only=True)
+    return module.augmenter
+
+
+def _pretrained(path: str, space: Space) -> Learned:
+    checkpoint: dict[str, Any] = read_checkpoint(path)
+    try:
+        module = AugmenterPretraining(**checkpoint["hyper_parameters"])
+        module.load_state_dict(checkpoint["state_dict"])
+    except (KeyError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path} does not hold a learned augmenter.") from error
+    augmenter = module.augmenter
+    if augmenter.points != space.points or not set(space.kinds) <= set(augmenter.imitators):
+        raise InputError(
+            f"The augmenter in {path} plants {', '.join(augmenter.imitators)} in sequences of "
+            f"{augmenter.points} points; name another file for this task."
+        )
+    return augmenter
