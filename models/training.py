@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.fabric.utilities.warnings import PossibleUserWarning
 from lightning.pytorch import Callback, LightningDataModule, LightningModule, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
@@ -83,7 +84,10 @@ def fit(
     arguments["callbacks"] = [*extras, *arguments.get("callbacks", ())]
     feed = {"datamodule" if isinstance(data, LightningDataModule) else "train_dataloaders": data}
     with _hushed(), seeded(seed), torch_threads(module), torch.enable_grad():
-        trainer = Trainer(**arguments)
+        try:
+            trainer = Trainer(**arguments)
+        except (MisconfigurationException, ValueError, RuntimeError) as error:
+            raise InputError(f"Cannot train with these trainer settings: {error}") from error
         resume = None
         if main and session is not None:
             session.trainer, resume = trainer, session.resume

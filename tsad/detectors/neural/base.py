@@ -1,0 +1,221 @@
+"""The one adapter between the detector contract and the Lightning modules."""
+
+import copy
+import math
+from abc import abstractmethod
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+import numpy as np
+
+from tsad.alarms.scoring import Scoring
+from tsad.data.recording import Recording, head
+from tsad.data.scaling import Scaler
+from tsad.detectors.residual import ErrorDetector
+from tsad.detectors.settings import Window, setting
+from tsad.detectors.windowed import choose_window
+from tsad.errors import InputError
+from tsad.models.sources import hold_out
+from tsad.types import BoolArray, FloatArray, Pieces
+
+if TYPE_CHECKING:
+    from tsad.models.base import WindowModule
+
+Activation = Literal["relu", "sigmoid", "tanh", "none"]
+
+_MOST_STEPS = 256
+_SNAPSHOT_ROWS = 1024
+
+
+def width_setting(default: int) -> Any:
+    return setting(
+        default, "Units or filters per layer.", low=1, high=4096, search=(8, 128), log=True
+    )
+
+
+def layers_setting(default: int) -> Any:
+    return setting(default, "Layers, or blocks of them.", low=1, high=64, search=(1, 3))
+
+
+def kernel_setting(default: int) -> Any:
+    return setting(default, "Rows that a convolution spans.", low=1, high=255)
+
+
+def dropout_setting(default: float) -> Any:
+    return setting(default, "The share of units dropped in training.", low=0, high=0.9)
+
+
+def sizes(name: str, given: tuple[Any, ...]) -> list[int]:
+    """Layer sizes as numbers, since the command line gives them as text."""
+    if not given or not all(str(size).strip().isdecimal() and int(size) > 0 for size in given):
+        raise InputError(f"The setting {name} must list whole numbers above 0, not {given!r}.")
+    return [int(size) for size in given]
+
+
+class NeuralDetector(ErrorDetector):
+    """Trains a Lightning module on windows, and keeps its weights as plain arrays.
+
+    A subclass names its ``network``, and lists in ``passed`` the settings that the network takes.
+    """
+
+    network: ClassVar[str]
+    passed: ClassVar[tuple[str, ...]] = ()
+    longest_auto_window: ClassVar[int] = 64
+
+    window: Window = setting("auto", "Rows per window.", low=2, search=(8, 128), log=True)
+    epochs: int = setting(10, "The most epochs.", low=1)
+    steps: int | Literal["auto", "all"] = setting(
+        "auto", "Steps per epoch: auto grows with the data, all takes every window.", low=1
+    )
+    batch_size: int = setting(32, "Windows per step.", low=2, high=65536)
+    learning_rate: float = setting(5e-3, "Adam's rate.", low=1e-9, search=(5e-4, 2e-2), log=True)
+    validation: float = setting(0.15, "The last share of the rows, held out.", low=0, high=0.5)
+    patience: int | None = setting(5, "Epochs to wait for a better validation loss.", low=1)
+    device: str = setting("auto", "Where to compute: auto, cpu, cuda, cuda:1 or mps.")
+
+    # What a subclass supplies or refines.
+
+    @abstractmethod
+    def _module_class(self) -> type["WindowModule"]:
+        """The kind of training. Import it here, so that listing methods needs no torch."""
+
+    def _options(self) -> dict[str, Any]:
+        """The network's arguments."""
+        return {name: getattr(self, name) for name in self.passed}
+
+    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+        """The module's arguments, as plain values."""
+        return {
+            "network": self.network,
+            "channels": pieces[0].shape[1],
+            "window": window,
+            "options": self._options(),
+            "learning_rate": self.learning_rate,
+            "epochs": self.epochs,
+            "patience": self.patience,
+        }
+
+    def _feeding(self) -> dict[str, Any]:
+        """Further arguments of the data module."""
+        return {}
+
+    # The contract.
+
+    @property
+    def module(self) -> "WindowModule":
+        """The trained Lightning module."""
+        if "_module" not in vars(self):
+            self._require_fitted()
+            self._module = self._restore()
+        return self._module
+
+    @property
+    def error_reach(self) -> int:
+        return self.span_ - 1
+
+    @property
+    def min_batch(self) -> int:
+        return self.span_
+
+    def _start(self, recording: Recording) -> Pieces:
+        super()._start(recording)
+        self._unscaled = recording.split(recording.values)
+        return self._rescaled(len(recording.values))
+
+    def _analyse(self, pieces: Pieces, train_rows: int | None) -> Scoring:
+        return super()._analyse(self._rescaled(train_rows) if train_rows else pieces, train_rows)
+
+    def _rescaled(self, rows: int) -> Pieces:
+        """Learn the scale from the training rows alone, without those held out for validation."""
+        training, _ = hold_out(head(self._unscaled, rows), self.validation)
+        self.scaler_ = Scaler.fit(np.concatenate(training), self.scaling)
+        return [self.scaler_.transform(piece) for piece in self._unscaled]
+
+    def _fit(self, pieces: Pieces, labels: BoolArray | None = None) -> None:
+        from tsad.detectors.neural.checkpoint import to_arrays
+
+        del self._unscaled
+        self.design_ = self._choose_design(pieces)
+        self.window_ = self.insight_.inferred["window"] = self.design_["window"]
+        x = np.concatenate(pieces)
+        self.constants_ = np.where(np.ptp(x, axis=0) == 0, x[0], np.nan)
+        self._module = self._build(self.design_)
+        self.span_ = self._module.span
+        self._sample = head(pieces, _SNAPSHOT_ROWS)
+        self._train(self._module, pieces, labels)
+        del self._sample
+        self.weights_ = to_arrays(self._module.state_dict())
+        self._module = self._restore()  # Free of the Trainer and the data, and just as if loaded.
+
+    def _errors(self, x: FloatArray) -> FloatArray:
+        return self._network_errors(x).astype(float)
+
+    def snapshot(self) -> Self:
+        """A fitted copy of a detector in training, with a threshold from the first rows."""
+        from tsad.detectors.neural.checkpoint import to_arrays
+
+        twin = copy.copy(self)
+        twin._module, twin.weights_ = self._module, to_arrays(self._module.state_dict())
+        twin.alarm_ = twin._alarm(twin._explain_own(self._sample), normal=True)
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_module"}
+
+    # The work.
+
+    def _choose_design(self, pieces: Pieces) -> dict[str, Any]:
+        window = choose_window(self.window, pieces, longest=self.longest_auto_window)
+        return self._design(pieces, max(2, window))
+
+    def _build(self, design: dict[str, Any]) -> "WindowModule":
+        from tsad.models.training import seeded
+
+        with seeded(self.seed):
+            return self._module_class()(**design)
+
+    def _train(
+        self,
+        module: "WindowModule",
+        pieces: Pieces,
+        labels: BoolArray | None = None,
+        main: bool = True,
+    ) -> None:
+        from tsad.models.data import WindowData
+        from tsad.models.training import fit
+
+        steps = self.steps if isinstance(self.steps, int) else None
+        if self.steps == "auto":
+            steps = min(math.ceil(math.sqrt(sum(map(len, pieces))) / 2), _MOST_STEPS)
+        feeding = {"validation": self.validation, "batch_size": self.batch_size, "steps": steps}
+        recording = replace(Recording.from_pieces(pieces), labels=labels)
+        feeding |= self._feeding() | {"scaling": "none", "seed": self.seed}
+        data = WindowData(recording, module.span, **feeding)  # type: ignore[arg-type]
+        module.scaler = self.scaler_
+        validate = {} if len(data.held_starts) else {"limit_val_batches": 0}
+        where = {"device": self.device, "seed": self.seed, "main": main}
+        fit(module, data, epochs=module.total_epochs, **where, **validate)  # type: ignore[arg-type]
+
+    def _restore(self) -> "WindowModule":
+        from tsad.detectors.neural.checkpoint import to_tensors
+        from tsad.models.training import find_device
+
+        try:
+            module = self._build(self.design_)
+            module.load_state_dict(to_tensors(self.weights_))
+        except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(f"This {self.name} model's weights are damaged.") from error
+        module.scaler = self.scaler_
+        return module.to(find_device(self.device) or "cpu").eval()
+
+    def _network_errors(self, x: FloatArray) -> FloatArray:
+        """A channel that never changed in training is expected to stay just as it was."""
+        from tsad.models.training import torch_threads
+
+        module = vars(self).get("_module") or self.module
+        with torch_threads(module):
+            errors = module.errors(x)
+        constant = np.flatnonzero(~np.isnan(self.constants_))
+        moved = np.abs(x[:, constant] - self.constants_[constant])
+        errors[..., constant] = moved if errors.ndim == 2 else moved[:, None]
+        return errors

@@ -1,0 +1,59 @@
+"""The supervised method of "Automated and self-adapting approach to AI-based anomaly detection"."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from tsad.detectors.neural.base import NeuralDetector, kernel_setting, layers_setting, width_setting
+from tsad.detectors.settings import setting
+from tsad.models.sources import hold_out
+from tsad.types import BoolArray, Pieces
+
+if TYPE_CHECKING:
+    from tsad.models.base import WindowModule
+
+_MOST_WEIGHT = 20.0
+
+
+class Classifier(NeuralDetector):
+    """A network that learns from labelled rows, or from planted faults if there are no labels."""
+
+    name = "classifier"
+    network = "classifier"
+    passed = ("body", "width", "layers", "kernel")
+    supervised = True
+
+    body: Literal["convolutional", "recurrent", "residual"] = setting(
+        "convolutional", "The kind of layers.", search=["convolutional", "recurrent", "residual"]
+    )
+    width: int = width_setting(16)
+    layers: int = layers_setting(2)
+    kernel: int = kernel_setting(5)
+
+    def _module_class(self) -> type["WindowModule"]:
+        from tsad.models.classifier import Classifier
+
+        return Classifier
+
+    def _fit(self, pieces: Pieces, labels: BoolArray | None = None) -> None:
+        self._labelled = labels
+        if labels is None:
+            self.insight_.notes.append("Without labels, the classifier learned planted faults.")
+        super()._fit(pieces, labels)
+        del self._labelled
+
+    def _fit_labelled(self, pieces: Pieces, labels: list[BoolArray]) -> None:
+        self._fit(pieces, np.concatenate(labels))
+
+    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+        odds = 1.0 if self._labelled is None else 1 / float(self._labelled.mean()) - 1
+        return super()._design(pieces, window) | {"anomaly_weight": min(odds, _MOST_WEIGHT)}
+
+    def _feeding(self) -> dict[str, Any]:
+        from tsad.models.classifier import plant_faults
+
+        if self._labelled is None:
+            return {"spoil": plant_faults}
+        # Anomalies are too scarce to spend on validation unless most of them stay in training.
+        (training,), _ = hold_out([self._labelled], self.validation)  # type: ignore[list-item]
+        return {} if 2 * training.sum() > self._labelled.sum() else {"validation": 0.0}

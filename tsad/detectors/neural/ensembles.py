@@ -1,0 +1,210 @@
+"""The method of "Unsupervised Time Series Outlier Detection with Diversity-Driven Convolutional
+Ensembles", and the autoencoders that the paper compares it with.
+"""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from tsad.alarms.scoring import Scoring
+from tsad.data.windows import take_windows, thin, window_starts
+from tsad.detectors.neural.base import (
+    NeuralDetector,
+    dropout_setting,
+    kernel_setting,
+    layers_setting,
+    sizes,
+    width_setting,
+)
+from tsad.detectors.neural.median_search import WINDOWS, Choice, median_search
+from tsad.detectors.settings import setting
+from tsad.errors import InputError
+from tsad.models.sources import hold_out
+from tsad.types import FloatArray, Pieces
+
+if TYPE_CHECKING:
+    from tsad.models.base import WindowModule
+
+_SEARCH_WINDOWS = 512
+
+
+def _members_setting() -> Any:
+    return setting(8, "How many autoencoders.", low=1, high=256)
+
+
+def median_member(errors: FloatArray) -> FloatArray:
+    """Of ``(time, members, channels)``, the errors of each row's median member.
+
+    Their sum of squares is the median of the members' sums of squares, also for an even number.
+    """
+    squares, count = np.square(errors, dtype=float), errors.shape[1]
+    middle = np.argsort(squares.sum(axis=2), axis=1)[:, [(count - 1) // 2, count // 2]]
+    return np.sqrt(np.take_along_axis(squares, middle[..., None], axis=1).mean(axis=1))
+
+
+class MedianDetector(NeuralDetector):
+    """Scores a row by the median error of one or more autoencoders, each trained on its own."""
+
+    longest_auto_window = 16
+
+    epochs: int = setting(4, "The most epochs for a member.", low=1)
+    learning_rate: float = setting(1e-2, "Adam's rate.", low=1e-9, search=(5e-4, 2e-2), log=True)
+
+    def _module_class(self) -> type["WindowModule"]:
+        from tsad.models.ensemble import AutoencoderEnsemble
+
+        return AutoencoderEnsemble
+
+    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+        own = {"members": getattr(self, "members", 1), "seed": self.seed}
+        return super()._design(pieces, window) | own
+
+    def _feeding(self) -> dict[str, Any]:
+        return {"fixed": True}
+
+    def _errors(self, x: FloatArray) -> FloatArray:
+        return median_member(self._network_errors(x))
+
+    def _explain(self, x: FloatArray) -> Scoring:
+        return self._with_members(self._network_errors(x))
+
+    def _explain_own(self, pieces: Pieces) -> Scoring:
+        errors = [self._network_errors(self._padded(x))[: len(x)] for x in pieces]
+        self._fit_scorer(np.concatenate([median_member(part) for part in errors]))
+        return Scoring.join([self._with_members(part) for part in errors])
+
+    def _with_members(self, errors: FloatArray) -> Scoring:
+        count = errors.shape[1] if errors.shape[1] > 1 else 0
+        members = {f"member_{index + 1}": self.scorer_(errors[:, index]) for index in range(count)}
+        return replace(self._scoring(median_member(errors)), members=members)
+
+    def diversity_on(self, data: Any, most: int = 1024) -> float:
+        """The paper's measure of how much the members differ, on at most so many windows."""
+        from tsad.callbacks.diversity import diversity
+        from tsad.data.reader import read
+
+        pieces = [self._padded(x) for x in self._prepare(read(data))]
+        return diversity(self._reconstruct(self.module, pieces, most)[0])
+
+    def _reconstruct(self, module: Any, pieces: Pieces, most: int) -> tuple[Any, Any]:
+        """Each member's output for a sample of the windows, and those windows."""
+        import torch
+
+        starts = thin(window_starts(pieces, module.window), most, self.seed)
+        flat = take_windows(np.concatenate(pieces), starts, module.window)
+        windows = torch.tensor(flat, dtype=module.dtype, device=module.device)
+        windows = windows.unflatten(1, (-1, module.window)).mT
+        return module.reconstructions(windows), windows
+
+
+class Cae(MedianDetector):
+    """Reconstruction error of one gated convolutional autoencoder with attention."""
+
+    name = "cae"
+    network = "cae"
+    passed = ("width", "layers", "kernel", "attention", "dropout")
+
+    width: int = width_setting(16)
+    layers: int = layers_setting(2)
+    kernel: int = kernel_setting(3)
+    attention: bool = setting(True, "Let each decoder layer attend to its encoder layer.")
+    dropout: float = dropout_setting(0.0)
+    hidden_rows: int | Literal["auto"] = setting(
+        "auto", "Rows at a window's end that are rebuilt unseen; auto is a quarter.", low=0
+    )
+
+    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+        hidden = max(1, window // 4) if self.hidden_rows == "auto" else self.hidden_rows
+        if hidden >= window:
+            raise InputError(f"hidden_rows must be less than the window, which is {window}.")
+        return super()._design(pieces, window) | {"hidden_rows": hidden}
+
+
+class CaeEnsemble(Cae):
+    """Median error of convolutional autoencoders that are trained in turn to differ."""
+
+    name = "cae_ensemble"
+
+    members: int = _members_setting()
+    transfer: float = setting(
+        0.5,
+        "The share β of parameters taken from the last member.",
+        low=0,
+        high=0.99,
+        search=(0.1, 0.9),
+    )
+    diversity: float = setting(
+        1.0, "The weight λ of differing from earlier members.", low=0, search=(0.25, 64), log=True
+    )
+    later_epochs: int | Literal["auto"] = setting(
+        "auto", "The most epochs for each later member; auto is the share 1 - β of epochs.", low=1
+    )
+    search_trials: int = setting(
+        0, "Above 0, choose window, β and λ without labels, from this many random trials.", low=0
+    )
+
+    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+        return self._design_for(pieces, Choice(window, self.transfer, self.diversity))
+
+    def _design_for(self, pieces: Pieces, choice: Choice) -> dict[str, Any]:
+        share = math.ceil(round((1 - choice.transfer) * self.epochs, 6))
+        later = share if self.later_epochs == "auto" else self.later_epochs
+        return super()._design(pieces, choice.window) | choice._asdict() | {"later_epochs": later}
+
+    def _choose_design(self, pieces: Pieces) -> dict[str, Any]:
+        if not self.search_trials:
+            return super()._choose_design(pieces)
+        training, held = hold_out(pieces, self.validation)
+        longest = min(max(map(len, part), default=0) for part in (training, held))
+        shortest = 1 if self.hidden_rows == "auto" else self.hidden_rows + 1
+        windows = [window for window in WINDOWS if shortest <= window <= longest // 2]
+        if not windows:
+            raise InputError("The search needs more validation rows; raise validation or add data.")
+
+        def validation_error(choice: Choice) -> float:
+            module = self._build(self._design_for(pieces, choice))
+            self._train(module, pieces, main=False)
+            outputs, wanted = self._reconstruct(module, held, _SEARCH_WINDOWS)
+            return float((outputs.mean(dim=0) - wanted).square().mean())
+
+        choice, errors = median_search(validation_error, windows, self.search_trials, self.seed)
+        tried = [trial._asdict() | {"error": error} for trial, error in errors.items()]
+        self.insight_.inferred |= choice._asdict() | {"search": tried}
+        return self._design_for(pieces, choice)
+
+
+class Rae(MedianDetector):
+    """Reconstruction error of one recurrent sequence-to-sequence autoencoder."""
+
+    name = "rae"
+    network = "rae"
+    passed = ("width",)
+
+    width: int = width_setting(16)
+
+
+class RaeEnsemble(Rae):
+    """Median error of recurrent autoencoders that each have random skip connections."""
+
+    name = "rae_ensemble"
+    passed = ("width", "removed")
+
+    members: int = _members_setting()
+    removed: float = setting(0.2, "The share of skip connections removed.", low=0, high=1)
+
+
+class AeEnsemble(MedianDetector):
+    """Median error of dense autoencoders that each lack a random share of their connections."""
+
+    name = "ae_ensemble"
+    network = "fc_ae"
+    passed = ("removed",)
+
+    members: int = _members_setting()
+    hidden: tuple[int, ...] = setting((32, 8, 32), "Units of each hidden layer.")
+    removed: float = setting(0.2, "The share of connections removed.", low=0, high=0.9)
+
+    def _options(self) -> dict[str, Any]:
+        return super()._options() | {"hidden": sizes("hidden", self.hidden)}
