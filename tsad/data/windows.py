@@ -17,6 +17,23 @@ def window_starts(pieces: Pieces, window: int, stride: int = 1) -> IntArray:
     return np.concatenate(starts)
 
 
+def anchored_starts(x: FloatArray, window: int, stride: int) -> IntArray:
+    """About one start in ``stride`` for a ``(time,)`` series, chosen by its values, not its rows.
+
+    So the same windows are picked wherever a batch begins. Each run of ``2 * stride - 1`` rows
+    names the one whose scrambled value is least, as in "Winnowing: Local Algorithms for Document
+    Fingerprinting". The first and the last window are included.
+    """
+    count, run = len(x) - window + 1, 2 * stride - 1
+    if count <= run:
+        return np.arange(max(count, 0))
+    keys = (x[:count] * 1618.034 + x[window - 1 :] * 2718.282 + 0.414) % 1
+    chosen = np.zeros(count, dtype=bool)
+    chosen[sliding_window_view(keys, run).argmin(axis=1) + np.arange(count - run + 1)] = True
+    chosen[[0, -1]] = True
+    return np.flatnonzero(chosen)
+
+
 def take_windows(x: FloatArray, starts: IntArray, window: int) -> FloatArray:
     """Copy windows of ``(time, channels)`` into rows ``(len(starts), channels * window)``."""
     return sliding_window_view(x, window, axis=0)[starts].reshape(len(starts), -1)
@@ -44,6 +61,14 @@ def _covering_sum(at_start: np.ndarray, window: int) -> np.ndarray:
     running = np.cumsum(at_start)
     running[window:] -= running[:-window].copy()
     return running
+
+
+def moving_mean(x: FloatArray, window: int) -> FloatArray:
+    """The mean of the rows within ``window // 2`` of each row, of which an end has fewer."""
+    rows, half = np.arange(len(x)), window // 2
+    first, stop = np.maximum(rows - half, 0), np.minimum(rows + half + 1, len(x))
+    sums = np.concatenate([np.zeros_like(x[:1]), np.cumsum(x, axis=0)])
+    return ((sums[stop] - sums[first]).T / (stop - first)).T
 
 
 def runs(mask: BoolArray) -> list[Span]:

@@ -1,76 +1,167 @@
 """Nearest neighbours at many window lengths, after the DualRefKNN entry to the TSB-AD benchmark."""
 
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from tsad.alarms.scoring import Scoring
-from tsad.data.windows import spread, thin, window_starts
+from tsad.combine.contrast import ScaleMixer, soft_maximum
+from tsad.data.recording import head
+from tsad.data.windows import anchored_starts, spread, thin, window_starts
 from tsad.detectors.base import Detector
+from tsad.detectors.settings import setting
+from tsad.errors import InputError
 from tsad.kernels.period import estimate_period
-from tsad.types import FloatArray, Pieces
+from tsad.types import FloatArray, IntArray, Pieces
+
+if TYPE_CHECKING:
+    from tsad.detectors.views import Memory
+
+_WINDOW_SHARES = {16: 0.4, 32: 0.8, 64: 1.6, 128: 1.4, 256: 1.6, 512: 0.8}
+_PERIOD_SHARE = 1.0
+_LONGEST_PERIOD = 2048
+_LOOKS_PER_WINDOW = 8
+
+# What statistics, outline and shape count for, against all windows and against the normal ones.
+_VIEW_WEIGHTS = np.array([1.0, 1.3, 2.1])
+_NORMAL_VIEW_WEIGHTS = np.array([1.0, 0.3, 0.2])
+_CHANNEL_SOFTNESS = 0.3
 
 
 class MultiscaleKnn(Detector):
-    """Scores windows of many lengths by their distance to the most similar others."""
+    """Scores windows of many lengths by their distance to the most similar others.
+
+    A score is a contrast: 0 where windows are as far from their neighbours as usual, and about 1
+    where they are four and a half times as far. Given ``train_rows``, windows are compared both
+    with the whole series and with those rows, which exposes a fault that lasts or repeats.
+    """
 
     name = "multiscale_knn"
 
+    references: int = setting(4096, "The most windows remembered per length.", low=16)
+    longest: int = setting(
+        _LONGEST_PERIOD, "The longest window. It bounds a stream's delay.", low=4
+    )
+
     @property
     def reach(self) -> int:
-        return max(self.windows_) - 1
+        return max(window + 2 * _stride(window) for window in self.windows_)
+
+    @property
+    def min_batch(self) -> int:
+        return max(self.windows_)
 
     def _fit(self, pieces: Pieces) -> None:
-        longest = max(pieces, key=len)
-        period = estimate_period(longest) or 32
-        windows = sorted({w for w in (16, 32, 64, 128, 256, period) if w <= len(longest) // 4})
-        self.windows_ = windows or [max(1, len(longest) // 5)]
+        self._choose_windows(pieces)
         self.reference_ = pieces
-        curves = self._curves(pieces, True)
-        self.centre_ = curves.mean(axis=-1, keepdims=True)
-        self.scale_ = curves.std(axis=-1, keepdims=True) + 1e-3
-        self._own = self._join(curves)
-
-    def _curves(self, pieces: Pieces, own: bool) -> FloatArray:
-        from tsad.kernels.descriptors import window_outlines, window_statistics
-        from tsad.kernels.neighbours import nearest
-
-        x, reference = np.concatenate(pieces), np.concatenate(self.reference_)
-        curves = np.zeros((x.shape[1], len(self.windows_), 3, len(x)))
-        for scale, window in enumerate(self.windows_):
-            starts = window_starts(pieces, window, max(1, window // 8) if own else 1)
-            at = thin(window_starts(self.reference_, window), 2048, self.seed)
-            for channel in range(x.shape[1] if len(starts) else 0):
-                views = []
-                for values, rows in ((x, starts), (reference, at)):
-                    column = np.ascontiguousarray(values[:, channel])
-                    statistics = window_statistics(column, rows, window)
-                    outline = window_outlines(column, rows, window, 32)
-                    shape = (outline - statistics[:, :1]) / np.hypot(statistics[:, 1:2], 0.01)
-                    views.append([statistics, outline, shape])
-                for view, (queries, references) in enumerate(zip(*views, strict=True)):
-                    unit = references.std(axis=0) + 0.01 if view == 0 else 1.0
-                    found = nearest(
-                        queries / unit,
-                        references / unit,
-                        3,
-                        query_at=starts if own else None,
-                        reference_at=at,
-                        exclusion=window - 1,
-                        apart=window // 2,
-                    )[0]
-                    found = np.where(np.isfinite(found), found, 0).mean(axis=1)
-                    curves[channel, scale, view] = spread(found, starts, window, len(x))
-        return curves
-
-    def _join(self, curves: FloatArray) -> Scoring:
-        scaled = (curves - self.centre_) / self.scale_ / 1.5
-        blame = 1.5 * (np.logaddexp.reduce(scaled, axis=1) - np.log(scaled.shape[1])).mean(axis=1)
-        return Scoring(blame.mean(axis=0), channels=blame.T)
-
-    def _explain(self, x: FloatArray) -> Scoring:
-        return self._join(self._curves([x], False))
+        self.mixers_, blame = [], []
+        for column, memories in zip(_columns(pieces), self._memories, strict=True):
+            curves = _own_curves(column, pieces, memories)
+            self.mixers_.append([ScaleMixer.fit(view, self.shares_) for view in curves])
+            blame.append(_mix(self.mixers_[-1], curves))
+        self._own = _scoring(blame)
 
     def _explain_own(self, pieces: Pieces) -> Scoring:
         return self._own
 
     def _score(self, x: FloatArray) -> FloatArray:
         return self._explain(x).scores
+
+    def _explain(self, x: FloatArray) -> Scoring:
+        blame = []
+        for column, memories, mixers in zip(
+            _columns([x]), self._memories, self.mixers_, strict=True
+        ):
+            starts = [anchored_starts(column, window, _stride(window)) for window in self.windows_]
+            blame.append(_mix(mixers, _curves(column, memories, starts, own=False)))
+        return _scoring(blame)
+
+    def _analyse(self, pieces: Pieces, train_rows: int | None) -> Scoring:
+        self._choose_windows(pieces)
+        references = [(pieces, _VIEW_WEIGHTS)]
+        if train_rows is not None:
+            references.append((head(pieces, train_rows), _NORMAL_VIEW_WEIGHTS))
+        blame = []
+        for column in _columns(pieces):
+            views, weights = [], []
+            for reference, view_weights in references:
+                usable = max(map(len, reference)) // 2
+                if memories := self._remember(column, reference, usable):
+                    shares = self.shares_[: len(memories)]
+                    for curves in _own_curves(column, pieces, memories):
+                        views.append(ScaleMixer.fit(curves, shares, local=True)(curves))
+                    weights += list(view_weights)
+            blame.append(np.average(views, axis=0, weights=weights))
+        scoring = _scoring(blame)
+        self.alarm_ = self._alarm(scoring, normal=False)
+        return scoring
+
+    def _choose_windows(self, pieces: Pieces) -> None:
+        piece = max(pieces, key=len)
+        if len(piece) < 2:
+            raise InputError("No two rows follow each other; supply data with fewer gaps.")
+        period = self.insight_.inferred["period"] = estimate_period(piece)
+        shares = dict(_WINDOW_SHARES)
+        if period is not None and period >= min(shares):
+            shares[period] = shares.get(period, 0) + _PERIOD_SHARE
+        longest = max(1, min(len(piece) // 4, self.longest))
+        shares = {window: shares[window] for window in sorted(shares) if window <= longest}
+        if len(shares) < 2:
+            shares = {max(1, longest // 2): 1.0, longest: 1.0}
+        self.windows_, self.shares_ = list(shares), np.array(list(shares.values()))
+        self.insight_.inferred["windows"] = self.windows_
+
+    @cached_property
+    def _memories(self) -> list[list["Memory"]]:
+        """By channel and window. They are larger than the values that they are made from."""
+        return [
+            self._remember(column, self.reference_, max(self.windows_))
+            for column in _columns(self.reference_)
+        ]
+
+    def _remember(self, column: FloatArray, pieces: Pieces, longest: int) -> list["Memory"]:
+        from tsad.detectors.views import Memory
+
+        return [
+            Memory.of(column, thin(window_starts(pieces, size), self.references, self.seed), size)
+            for size in self.windows_
+            if size <= longest
+        ]
+
+
+def _stride(window: int) -> int:
+    return max(1, window // _LOOKS_PER_WINDOW)
+
+
+def _columns(pieces: Pieces) -> Iterable[FloatArray]:
+    return (
+        np.concatenate([x[:, channel] for x in pieces]) for channel in range(pieces[0].shape[1])
+    )
+
+
+def _own_curves(column: FloatArray, pieces: Pieces, memories: list["Memory"]) -> FloatArray:
+    starts = [window_starts(pieces, memory.window, _stride(memory.window)) for memory in memories]
+    return _curves(column, memories, starts, own=True)
+
+
+def _curves(
+    column: FloatArray, memories: list["Memory"], starts: list[IntArray], own: bool
+) -> FloatArray:
+    """``(views, window lengths, time)``: the mean distance of the windows that cover each row."""
+    curves = np.empty((len(_VIEW_WEIGHTS), len(memories), len(column)), dtype=np.float32)
+    for scale, (memory, at) in enumerate(zip(memories, starts, strict=True)):
+        for view, distances in enumerate(memory.distances(column, at, own)):
+            curves[view, scale] = spread(distances, at, memory.window, len(column))
+    return curves
+
+
+def _mix(mixers: list[ScaleMixer], curves: FloatArray) -> FloatArray:
+    views = [mixer(view) for mixer, view in zip(mixers, curves, strict=True)]
+    return np.average(views, axis=0, weights=_VIEW_WEIGHTS)
+
+
+def _scoring(blame: list[FloatArray]) -> Scoring:
+    channels = np.array(blame)
+    return Scoring(soft_maximum(channels, _CHANNEL_SOFTNESS), channels=channels.T)

@@ -1,0 +1,76 @@
+"""Single rows that their neighbours do not explain."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tsad.alarms.scoring import Scoring
+from tsad.alarms.tail import tail_edge
+from tsad.data.windows import thin
+from tsad.detectors.base import Detector
+from tsad.detectors.settings import setting
+from tsad.kernels.regression import resistant_weights, ridge
+from tsad.kernels.threads import one_blas_thread
+from tsad.types import FloatArray, Pieces
+
+_ROWS_PER_WEIGHT = 20
+_MOST_ROWS = 8192
+_LEAST_EDGE = 0.03  # Of the channel's range, so that rounding and quantisation are no spikes.
+
+
+class Spike(Detector):
+    """Scores each row by how far it lies from what the rows on either side suggest.
+
+    A running median and a fitted linear interpolation must both miss it. The median alone would
+    take every sharp peak of a heartbeat for a spike, and the interpolation alone would blame a
+    spike's neighbours too. A score of 1 is the largest miss that chance explains.
+    """
+
+    name = "spike"
+
+    radius: int = setting(3, "Rows on either side that are asked.", low=1, high=64, search=(1, 8))
+
+    @property
+    def reach(self) -> int:
+        return self.radius
+
+    @one_blas_thread()
+    def _fit(self, pieces: Pieces) -> None:
+        x = np.concatenate(pieces)
+        rows = thin(np.arange(len(x)), _MOST_ROWS, self.seed)
+        self.weights_ = np.array([self._interpolation(column, rows) for column in x.T])
+        low, high = np.quantile(x[rows], [0.01, 0.99], axis=0, method="nearest")
+        edges = tail_edge(np.concatenate([self._misses(piece) for piece in pieces]))
+        self.edges_ = np.maximum(edges, _LEAST_EDGE * np.maximum(high - low, 0.1)[:, None])
+
+    def _score(self, x: FloatArray) -> FloatArray:
+        return self._explain(x).scores
+
+    def _explain(self, x: FloatArray) -> Scoring:
+        blame = (self._misses(x) / self.edges_).min(axis=2)
+        return Scoring(blame.max(axis=1), channels=blame)
+
+    def _around(self, column: FloatArray) -> FloatArray:
+        """Each row in the middle of its neighbours. Past an end, the series is mirrored."""
+        return sliding_window_view(np.pad(column, self.radius, "reflect"), 2 * self.radius + 1)
+
+    def _interpolation(self, column: FloatArray, rows: np.ndarray) -> FloatArray:
+        """Weights that give a row from its neighbours' offsets from their running median."""
+        around = self._around(column)[rows]
+        around = around - np.median(around, axis=1, keepdims=True)
+        others, own = np.delete(around, self.radius, axis=1), around[:, self.radius]
+        if len(rows) < _ROWS_PER_WEIGHT * others.shape[1]:
+            return np.zeros(around.shape[1])
+        trust = resistant_weights(np.abs(around).max(axis=1))
+        return np.insert(ridge(others, own, trust), self.radius, 0)
+
+    def _misses(self, x: FloatArray) -> FloatArray:
+        """``(time, channels, 2)``: by how much the median and the interpolation miss each row."""
+        misses = np.empty((*x.shape, 2))
+        for channel, weights in enumerate(self.weights_):
+            around = self._around(x[:, channel])
+            median = np.sort(around, axis=1)[:, self.radius]
+            miss = misses[:, channel, 0] = x[:, channel] - median
+            misses[:, channel, 1] = (
+                miss - np.einsum("ij,j", around, weights) + median * weights.sum()
+            )
+        return np.abs(misses)
