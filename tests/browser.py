@@ -31,6 +31,7 @@ def watched_page(browser, *allowed):
     faults = []
     page = browser.new_page(viewport={"width": 1280, "height": 900})
     page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("console", lambda line: line.type == "error" and faults.append(line.text))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
     page.route(
         lambda url: not url.startswith((*allowed, "data:", "blob:")),

@@ -4,13 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from tsad.errors import InputError
 from tsad.report.run_report import render_report
 from tsad.service.rerank import learn_weights, rerank
+from tsad.store.atomic import replacing
 from tsad.store.run import Run
 from tsad.store.run_folder import check_destination, read_run, write_run
+from tsad.store.run_tables import write_labels
+
+if TYPE_CHECKING:
+    from tsad.detectors.base import Detector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +77,17 @@ class Result(Run):
         marked = replace(self, verdicts=kept if real is None else kept | {span: bool(real)})
         vars(marked)["found"] = self.found  # Marks change no event, so the cached ones stand.
         return marked
+
+    def save_labels(self, path: str | PathLike[str]) -> None:
+        """Write the marks as CSV: ``time``, ``is_anomaly``, and whether a row was ``reviewed``."""
+        with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as to:
+            write_labels(self, to)
+
+    def fit(self) -> "Detector":
+        """A model for new data: this run's method and recipe, fitted on its normal rows."""
+        from tsad.service.runs import fit_run
+
+        return fit_run(self)
 
     def reweight(self) -> Self:
         """Re-rank with more weight on the members that agree with the marks."""

@@ -150,3 +150,23 @@ def test_list_describes_every_method(capsys):
     assert all({"family", "paper", "parameters"} <= about.keys() for about in listed)
     assert main(["list", "stomp"]) == 0
     assert "--set window=" in capsys.readouterr().out
+
+
+def test_wandb_gets_the_events_when_asked():
+    assert main(["detect", "a.csv", "--out", "out", "--wandb", *QUICK]) == 0
+    (table,) = Path("out").glob("wandb/offline-*/files/media/table/events*")
+    assert len(json.loads(table.read_text())["data"]) == len(pd.read_csv("out/events.csv"))
+
+
+def test_export_gives_labels_and_a_model_with_the_new_recipe():
+    result = tsad.detect("a.csv")
+    member = result.members.columns[0]
+    result.mark(0, True).rerank(members=[member]).save("run")
+    assert main(["export", "run", "--labels", "labels.csv", "--model", "m.ckpt"]) == 0
+    assert pd.read_csv("labels.csv").is_anomaly[900:950].any()
+    model = tsad.load("m.ckpt")
+    assert model.insight_.recipe.members == (member,)
+    flags = model.flag("b.csv")
+    assert flags[900:950].any()
+    assert not flags[:700].any()
+    assert main(["export", "run", "--labels", "run/scores.csv"]) == 2

@@ -1,7 +1,7 @@
 """``tsad detect``: the main job."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,9 @@ from tsad.cli import options, terminal
 from tsad.cli.reading import with_reading
 from tsad.data.options import ReadOptions
 from tsad.errors import InputError
+
+if TYPE_CHECKING:
+    from tsad.store.run import Run
 
 
 @with_reading()
@@ -62,6 +65,8 @@ def command(
                 terminal.log.info("Writing %s", task.folder)
                 result = Result.of(outcome.value)
                 result.save(task.folder)
+                if wandb:
+                    _log_to_wandb(result, task.folder)
             except InputError as error:
                 if alone:
                     raise
@@ -75,3 +80,11 @@ def command(
     if alone:
         terminal.summarise(result, out, quiet)
     return 2 if failures else 0
+
+
+def _log_to_wandb(run: "Run", folder: Path) -> None:
+    from tsad.experiments.tracking import track
+
+    with track(folder, "detect", {"method": run.method} | run.settings, wandb=True) as tracker:
+        tracker.summary({"rows": len(run.recording), "events": len(run.found)} | run.measures)
+        tracker.table("events", run.events)

@@ -14,6 +14,7 @@ COMMANDS = {
     "demo": "demo",
     "detect": "detect",
     "rerank": "rerank",
+    "export": "export",
     "fit": "fit",
     "score": "score",
     "stream": "stream",

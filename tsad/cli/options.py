@@ -1,13 +1,13 @@
 """Options that mean the same in every command."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from tsad.errors import InputError
+from tsad.service.spelling import as_number, parse_value
 
 Method = Annotated[str, typer.Option(help="The detector; see tsad list.")]
 Settings = Annotated[
@@ -52,7 +52,7 @@ def choose_method(
         case {"method": str(named), **rest} if rest.keys() <= {"settings"}:
             stored = rest.get("settings") or {}
             if isinstance(stored, dict):
-                stored = {str(key): _number(value) for key, value in stored.items()}
+                stored = {str(key): as_number(value) for key, value in stored.items()}
                 return method or named, stored | settings
     raise InputError(f"{config} must hold method: NAME, and may hold a mapping under settings:.")
 
@@ -64,22 +64,5 @@ def parse_settings(pairs: Sequence[str] | None, **options: Any) -> dict[str, Any
         key, equals, text = pair.partition("=")
         if not equals:
             raise InputError(f"--set takes KEY=VALUE, not {pair!r}.")
-        settings[key.strip()] = _value(text)
+        settings[key.strip()] = parse_value(text)
     return settings
-
-
-def _value(text: str) -> Any:
-    import yaml
-
-    try:
-        return yaml.safe_load(text) if isinstance(number := _number(text), str) else number
-    except yaml.YAMLError:
-        return text
-
-
-def _number(value: Any) -> Any:
-    """YAML alone would take 1e-3 for text."""
-    for number in (int, float) if isinstance(value, str) else ():
-        with suppress(ValueError):
-            return number(value)
-    return value

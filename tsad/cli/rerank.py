@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from tsad.cli import options, terminal
+from tsad.service.spelling import as_number
 
 
 def command(
@@ -16,7 +17,9 @@ def command(
     ] = None,
     ranking: Annotated[str | None, typer.Option(help="One of the rankings in run.json.")] = None,
     k: Annotated[int | None, typer.Option("--k", "-k", help="Use the best k members.")] = None,
-    members: Annotated[str | None, typer.Option(metavar="A,B", help="Use just these.")] = None,
+    members: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Use just these.")
+    ] = None,
     combination: Annotated[
         str | None, typer.Option(help="mean, max, median, sum or excess.")
     ] = None,
@@ -47,13 +50,14 @@ def command(
     """
     from tsad.api import open_run
 
+    pairs = [pair.rpartition("=") for pair in weights or ()]
     result = open_run(folder).rerank(
         ranking=ranking,
         k=k,
-        members=members,
+        members=members or None,
         combination=combination,
         normalisation=normalisation,
-        weights=options.parse_settings(weights) if weights else None,
+        weights={name: as_number(factor) for name, _, factor in pairs} or None,
         sensitivity=sensitivity,
         dynamic=dynamic,
         reset=reset,

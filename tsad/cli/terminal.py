@@ -82,11 +82,7 @@ def summarise(run: "Run", folder: Path, quiet: bool = False) -> None:
     if len(run.found) > len(listed):
         print(f"  and {len(run.found) - len(listed):,} more")
     if run.measures:
-        measures = (
-            f"{wording.MEASURE_NAMES[key]} {run.measures[key]:.2f}"
-            for key in ("vus_pr", "composite_f1")
-        )
-        print(f"Against the labels: {', '.join(measures)}.")
+        print(wording.measures_sentence(run))
     print(printable(f"Report: {Path(folder, REPORT)}"))
 
 

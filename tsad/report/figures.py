@@ -22,6 +22,7 @@ LAYOUT: dict[str, Any] = {
     "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
     "paper_bgcolor": "rgba(0,0,0,0)",
     "plot_bgcolor": "rgba(0,0,0,0)",
+    "modebar": {"bgcolor": "white", "color": GREY, "activecolor": BLUE},
     "colorway": PALETTE,
     "margin": {"l": 56, "r": 12, "t": 28, "b": 40},
 }
@@ -73,11 +74,26 @@ def overview(
     run: Run, clock: Clock, lanes: Sequence[Lane], span: Span | None = None, points: int = 2400
 ) -> dict[str, Any]:
     """Lanes on one time axis, with events shaded. Trace ``i`` draws lane ``i``."""
-    start, stop = span or (0, len(clock.at))
+    span = span or (0, len(clock.at))
+    figure = stacked(clock, lanes, span, points)
+    for index, lane in enumerate(lanes):
+        if lane.group == "score":
+            rule = "dynamic threshold" if run.dynamic else f"threshold {run.threshold:.3g}, dashed"
+            figure["layout"]["annotations"][index]["text"] = f"<b>score</b> ({rule})"
+            if not run.dynamic:
+                axis = figure["data"][index]["yaxis"]
+                figure["data"].append(_threshold(run.threshold, clock, axis))
+    figure["layout"]["shapes"] = _shading(run, clock, span)
+    return figure
+
+
+def stacked(clock: Clock, lanes: Sequence[Lane], span: Span, points: int) -> dict[str, Any]:
+    """Some rows of each lane, one above the other, thinned to about ``points`` each."""
+    start, stop = span
     channels = sum(lane.group == "channel" for lane in lanes)
     tall = {"channel": max(200 // max(channels, 1), 56), "score": 110, "member": 34}
     total = sum(tall[lane.group] + _TITLE_HEIGHT for lane in lanes)
-    ticks = {"type": "date"} if clock.is_datetime else {"type": "linear", "exponentformat": "none"}
+    ticks = {"type": "date"} if clock.is_datetime else {"type": "linear", "tickformat": ",.12~r"}
     layout = LAYOUT | {
         "height": total + 48,
         "margin": {"l": 56, "r": 12, "t": 8, "b": 40},
@@ -85,7 +101,6 @@ def overview(
         "hovermode": "x",
         "xaxis": GRID | ticks | {"range": clock.place([start, stop - 1]), "anchor": "free"},
         "annotations": [],
-        "shapes": [],
     }
     data, top = [], total
     for index, lane in enumerate(lanes):
@@ -97,13 +112,9 @@ def overview(
         layout[f"yaxis{axis}"] = (
             GRID | {"domain": domain, "fixedrange": True, "nticks": 4} | labelled
         )
-        layout["annotations"].append(_caption(_title(run, lane), 0, domain[1]))
+        layout["annotations"].append(_caption(escape(lane.name, quote=False), 0, domain[1]))
         rows = start + extremes(lane.values[start:stop], points)
         data.append(_line(lane, clock.place(rows), lane.values[rows].tolist(), f"y{axis}"))
-    for lane, trace in zip(lanes, list(data), strict=True):
-        if lane.group == "score" and not run.dynamic:
-            data.append(_threshold(run.threshold, clock, trace["yaxis"]))
-    layout["shapes"] = _shading(run, clock, (start, stop))
     return {"data": data, "layout": layout}
 
 
@@ -124,13 +135,6 @@ def legend(run: Run) -> dict[str, str]:
     }
     regions = {name: _region_colour(index) for index, name in enumerate(run.insight.regions)}
     return {name: colour for name, colour in shown.items() if colour} | regions
-
-
-def _title(run: Run, lane: Lane) -> str:
-    if lane.group != "score":
-        return escape(lane.name, quote=False)
-    rule = "dynamic threshold" if run.dynamic else f"threshold {run.threshold:.3g}, dashed"
-    return f"<b>score</b> ({rule})"
 
 
 def _caption(text: str, x: float, y: float) -> dict[str, Any]:

@@ -96,6 +96,16 @@ def recipe_sentence(run: Run) -> str:
     return f"The score is the {weighted}{recipe.combination} of {which}{scaled}."
 
 
+def measures_sentence(run: Run) -> str:
+    """How well the run agrees with the input's labels, if there are any."""
+    if not run.measures:
+        return ""
+    figures = (
+        f"{MEASURE_NAMES[key]} {run.measures[key]:.2f}" for key in ("vus_pr", "composite_f1")
+    )
+    return f"Against the labels: {', '.join(figures)}."
+
+
 def cautions(run: Run) -> list[str]:
     """What a reader should know before trusting the result."""
     failed = [f"{name} was left out: {why}" for name, why in run.insight.failures.items()]

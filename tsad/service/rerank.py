@@ -41,7 +41,11 @@ def rerank(
     if members is not None:
         if ranking is not None or k is not None:
             raise InputError("Give either members, or a ranking and k, but not both.")
-        changes["members"] = tuple(members.split(",") if isinstance(members, str) else members)
+        changes["members"] = tuple(
+            name
+            for text in ([members] if isinstance(members, str) else members)
+            for name in ([text] if text in run.member_scores else text.split(","))
+        )
     elif ranking is not None or k is not None:
         changes["members"] = None
     if weights is not None:

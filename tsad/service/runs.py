@@ -1,11 +1,16 @@
-"""Making a run: from a whole series, or from new data and a fitted model."""
+"""Making a run: from a whole series, or from new data and a fitted model. And back."""
 
 import time
 from dataclasses import replace
 from numbers import Integral
 
+import numpy as np
+
 from tsad.data.recording import Recording
+from tsad.data.windows import runs
 from tsad.detectors.base import Detector
+from tsad.detectors.composite import Composite
+from tsad.detectors.registry import create
 from tsad.errors import InputError
 from tsad.store.run import Run
 
@@ -53,3 +58,30 @@ def score_run(detector: Detector, recording: Recording, sensitivity: float | Non
         detector.settings,
         sensitivity=detector.sensitivity if sensitivity is None else sensitivity,
     )
+
+
+def fit_run(run: Run) -> Detector:
+    """Fit a run's method on the rows believed normal: the leading ones, or those outside events.
+
+    The user's marks overrule the flags.
+    """
+    recording, normal = run.recording, ~run.working_flags
+    if run.train_rows is not None:
+        normal = np.arange(len(normal)) < recording.leading(run.train_rows)
+    for (start, stop), real in run.verdicts.items():
+        normal[start:stop] = not real
+    stretches = zip(recording.split(recording.values), recording.split(normal), strict=True)
+    pieces = [x[start:stop] for x, kept in stretches for start, stop in runs(kept != 0)]
+    if not pieces:
+        raise InputError(
+            "Every row is flagged, so none is left to learn from; lower the sensitivity."
+        )
+    data = replace(
+        Recording.from_pieces(pieces), channels=recording.channels, named=recording.named
+    )
+    detector = create(run.method, **run.settings | {"sensitivity": run.sensitivity}).fit(data)
+    if run.original is not None and run.insight.recipe is not None:
+        if not isinstance(detector, Composite):
+            raise InputError(f"A {run.method} model cannot hold a new recipe; reset the run first.")
+        detector.rejoin(run.insight.recipe)
+    return detector

@@ -1,9 +1,10 @@
-"""A made-up series for trying tsad: three sensors of a pump, with four planted faults."""
+"""Made-up data for trying tsad: the sensors of a pump, with planted faults."""
 
 from pathlib import Path
 
 import numpy as np
 
+from tsad.data.writing import write_csv
 from tsad.store.atomic import replacing
 
 ROWS, PERIOD = 6000, 60
@@ -13,7 +14,7 @@ FAULTS = {"spike": (1311, 1312), "shape": (2520, 2580), "flat": (3905, 3985), "l
 
 
 def write_sample(path: Path) -> Path:
-    """Write the series as a CSV file with a row for each minute."""
+    """Write three sensors with four faults as a CSV file, with a row for each minute."""
     rng = np.random.default_rng(0)
     phase = 2 * np.pi * np.arange(ROWS) / PERIOD
     load = np.sin(phase) + 0.35 * np.sin(2 * phase + 0.6)
@@ -33,3 +34,25 @@ def write_sample(path: Path) -> Path:
     with replacing(path) as scratch:
         scratch.write_text("time,flow,pressure,temperature\n" + "".join(lines), encoding="utf-8")
     return path
+
+
+def write_sample_set(folder: Path) -> Path:
+    """Write a data set: clean files in ``train/``, and one labelled fault each in ``test/``."""
+    rng, rows = np.random.default_rng(0), np.arange(1200)
+    faults = [
+        f"test/{kind}-{copy}" for kind in ("noise", "offset", "stuck") for copy in (1, 2, 3, 4)
+    ]
+    for name in [*(f"train/clean-{copy}" for copy in (1, 2, 3)), *faults]:
+        flow = 42 + 6 * np.sin(2 * np.pi * rows / PERIOD + rng.uniform(0, 7))
+        flow += rng.normal(0, 0.3, len(rows))
+        start = rng.integers(200, 900)
+        faulty = (rows >= start) & (rows < start + 80) & (name in faults)
+        if "noise" in name:
+            flow[faulty] += rng.normal(0, 2, faulty.sum())
+        elif "offset" in name:
+            flow[faulty] += 5
+        else:
+            flow[faulty] = flow[start]
+        with replacing(folder / f"{name}.csv") as scratch:
+            write_csv(scratch, {"timestamp": rows, "flow": flow.round(2), "is_anomaly": faulty})
+    return folder

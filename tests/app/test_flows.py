@@ -1,0 +1,237 @@
+"""The four flows, in Chromium, against a real server that runs real commands."""
+
+import json
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+from playwright.sync_api import expect
+
+import tsad
+from tests.browser import chromium, watched_page
+from tests.runs import made_up_run, starts, write_series
+from tests.series import plant, wave
+from tsad.app.guard import Guard
+from tsad.app.server import serving
+from tsad.cli.main import main
+from tsad.service.sample import write_sample_set
+
+MARKUP = "<img src=x onerror=alert(1)>"
+DRAWN = "document.querySelector('#plot .js-plotly-plot').data[0].x"
+
+expect.set_options(timeout=90_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    return Path.cwd()
+
+
+@pytest.fixture
+def page(browser, folder):
+    with serving(folder, Guard(), port=0) as server, watched_page(browser, server.address) as page:
+        page.set_default_timeout(90_000)
+        page.goto(server.address)
+        yield page
+
+
+def press(page, name, role="button"):
+    """Everything is done by keyboard."""
+    page.get_by_role(role, name=name, exact=True).press("Enter")
+
+
+def field(page, label):
+    return page.locator(".field", has=page.locator(f'label > span:text-is("{label}")'))
+
+
+def choose(page, label, option):
+    field(page, label).locator(".dash-dropdown").press("Enter")
+    choices = page.locator(".dash-dropdown-content")
+    expect(choices).to_be_visible()
+    if choices.locator(".dash-dropdown-search").count():
+        choices.locator(".dash-dropdown-search").fill(option)
+    choices.get_by_text(option, exact=True).click()
+    page.keyboard.press("Escape")
+    expect(choices).to_be_hidden()
+
+
+def send(page, button, path):
+    with page.expect_file_chooser() as chooser:
+        press(page, button)
+    chooser.value.set_files(path)
+
+
+def fetch(page, link):
+    with page.expect_download() as download:
+        page.get_by_role("link", name=link, exact=True).first.press("Enter")
+    return download.value.path()
+
+
+def test_detect(page, folder, tmp_path):
+    x, _ = plant(wave(1500, channels=2), "shape", 900)
+    file = write_series(tmp_path / "-my $pump.csv", x, [MARKUP, "other"])
+    press(page, "Explore", "link")
+    press(page, "Go to Detect", "link")
+    press(page, "Take the sample")
+    expect(page.locator("#preview")).to_contain_text("6,000 rows of 3 channels")
+    send(page, "Drop a file here, or press to choose one", file)
+    expect(page.locator("#preview")).to_contain_text(f"1,500 rows of 2 channels: {MARKUP}, other")
+    choose(page, "Channels", MARKUP)
+    expect(page.locator("#preview")).to_contain_text("1,500 rows of 1 channel")
+
+    choose(page, "Method", "sub_pca")
+    expect(field(page, "window")).to_be_attached()
+    page.get_by_text("Settings", exact=True).press("Enter")
+    field(page, "window").locator("input").fill("wide")
+    expect(field(page, "window")).to_contain_text("must be a whole number")
+    field(page, "window").locator("input").fill("50")
+    page.get_by_label("Leading normal rows").fill("9999")
+    press(page, "Detect")
+    expect(page.locator(".job")).to_contain_text("failed: train_rows must lie between 1 and 1500")
+    page.get_by_label("Leading normal rows").fill("500")
+    press(page, "Detect")
+    expect(page.locator(".command")).to_contain_text("--train-rows 500")
+    page.reload()
+    shown = shlex.split(page.locator(".command").inner_text())
+    press(page, "Explore the result", "link")
+    expect(page.locator("#events")).to_contain_text(MARKUP)
+
+    (run,) = (folder / "runs").iterdir()
+    assert json.loads((run / "run.json").read_text())["settings"]["window"] == 50
+    assert main([*shown[1:], "--out", "again"]) == 0
+    assert (run / "scores.csv").read_bytes() == (folder / "again/scores.csv").read_bytes()
+    press(page, "Make a model")
+    assert tsad.load(fetch(page, "Download the model")).flag(x[:, 0])[900:950].any()
+
+
+def test_explore(page, folder):
+    run = made_up_run(20_000)
+    replace(run, recording=replace(run.recording, name=MARKUP)).save(folder / "run")
+    press(page, "Explore", "link")
+    expect(page.locator("h1")).to_have_text(MARKUP)
+    expect(page.get_by_alt_text("nearest normal match")).to_have_count(2)
+
+    every_row = f"() => {DRAWN}.at(-1) - {DRAWN}[0] === {DRAWN}.length - 1"
+    box = page.locator("#plot .nsewdrag").first.bounding_box()
+    assert not page.evaluate(every_row)
+    page.mouse.move(box["x"] + 300, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 350, box["y"] + 50, steps=3)
+    page.mouse.up()
+    page.wait_for_function(every_row)
+    press(page, "Zoom to event 2")
+    page.wait_for_function(f"() => {DRAWN}.includes({run.found[1].start_row})")
+    press(page, "Whole series")
+    page.wait_for_function(f"() => {DRAWN}.at(-1) - {DRAWN}[0] > 19000")
+
+    early = [event.start_row for event in run.found].index(5000) + 1
+    for name in (f"Mark event {early} as false", f"Mark event {3 - early} as real"):
+        press(page, name)
+        expect(page.get_by_label(name)).to_have_attribute("aria-pressed", "true")
+    assert sorted(tsad.open_run("run").verdicts.values()) == [False, True]
+    assert pd.read_csv(fetch(page, "labels.csv")).is_anomaly.idxmax() == 15_000
+    press(page, "Weigh by marks")
+    expect(page.locator(".command")).to_contain_text("--weight")
+    press(page, "Reset")
+    expect(page.locator(".command")).to_have_count(0)
+
+    page.get_by_label("Sensitivity").fill("0.01")
+    expect(page.locator("#events")).to_contain_text("Raise the sensitivity")
+    page.get_by_label("Sensitivity").fill("much")
+    expect(page.locator("#recipe-problem")).to_contain_text("must be a number")
+    page.get_by_label("Sensitivity").fill("1")
+    for label, option, words in [
+        ("Ranking", "diversity", "--ranking diversity"),
+        ("Best k members", "1", "--k 1"),
+        ("Combination", "max", "--combination max"),
+        ("Threshold", "dynamic", "--dynamic"),
+    ]:
+        choose(page, label, option)
+        expect(page.locator(".command")).to_contain_text(words)
+    page.get_by_role("checkbox", name="blind").press("Space")
+    expect(page.locator(".command")).to_contain_text("--members blind")
+    page.reload()
+    expect(page.locator("#headline")).to_contain_text("1 event")
+    events = fetch(page, "events.csv").read_bytes()
+    assert starts(tsad.open_run("run")) == [5000, 15_000]
+    press(page, "Save to the run folder")
+    expect(page.locator(".job")).to_contain_text("is done")
+    assert (folder / "run/events.csv").read_bytes() == events
+
+
+def test_train(page, folder, tmp_path):
+    press(page, "Train", "link")
+    press(page, "Train")
+    expect(page.locator("#train-problem")).to_contain_text("Choose a data set first")
+    press(page, "Make a sample data set")
+    expect(page.locator("#split")).to_contain_text("The other 9 serve only for testing")
+    choose(page, "Scaling", "minmax")
+    choose(page, "For validation", "50% of test/")
+    expect(page.locator("#split")).to_contain_text("The other 6 serve only for testing")
+
+    page.get_by_text("Settings", exact=True).press("Enter")
+    field(page, "epochs").locator("input").fill("100000")
+    field(page, "patience").locator("input").fill("100000")
+    for name in ("fc_ae", "fc_ae 2"):
+        press(page, "Add to the list")
+        expect(page.get_by_role("checkbox", name=name, exact=True)).to_be_checked()
+    press(page, "Remove fc_ae 2")
+    (tmp_path / "list.yaml").write_text("methods: [{method: moving_average, name: quick}]")
+    send(page, "Import a list", tmp_path / "list.yaml")
+    expect(page.locator("#models tbody tr td:first-child")).to_have_text(["fc_ae", "quick"])
+    exported = yaml.safe_load(fetch(page, "Export the list").read_text())["methods"]
+    assert [model["settings"].get("epochs") for model in exported] == [100_000, None]
+
+    press(page, "Train")
+    expect(page.locator(".job .legendtext").first).to_contain_text("fc_ae, train")
+    page.reload()
+    expect(page.locator(".job .legendtext").first).to_contain_text("fc_ae, train")
+    press(page, "Cancel")
+    expect(page.locator(".job")).to_contain_text("was cancelled")
+
+    page.get_by_role("checkbox", name="fc_ae").press("Space")
+    page.get_by_label("Trials for each").fill("2")
+    press(page, "Tune")
+    expect(page.locator("#models")).to_contain_text("quick tuned")
+    press(page, "Compare the models", "link")
+    expect(page.locator("#ranking tbody tr")).to_have_count(2)
+    (plan,) = folder.glob("experiments/*/plan.yaml")
+    plan = yaml.safe_load(plan.read_text())
+    assert (plan["validation"], plan["methods"][0]["settings"]["scaling"]) == (0.5, "minmax")
+
+
+def test_compare(page, folder):
+    write_sample_set(folder / "pumps")
+    press(page, "Compare", "link")
+    expect(page.locator("main")).to_contain_text("Nothing to compare yet")
+    for method in ("moving_average", "sensor_fault"):
+        choose(page, "Methods", method)
+    press(page, "Start the auto run")
+    press(page, "Show the ranking", "link")
+
+    choose(page, "Measure", "roc_auc")
+    choose(page, "Threshold", "top_k")
+    summary = pd.read_csv(folder / "experiments/auto-pumps/summary.csv")
+    tested = summary[(summary.split == "test") & (summary.threshold == "top_k")]
+    tested = tested.sort_values("roc_auc", ascending=False)
+    column = "#ranking tbody td:nth-child({})".format
+    expect(page.locator(column(4))).to_have_text([f"{value:.3f}" for value in tested.roc_auc])
+    expect(page.locator(column(3))).to_have_text(["top_k"] * 3)
+    expect(page.locator(column(2))).to_have_text(tested.method.tolist())
+    model = tsad.load(fetch(page, "Download this model"))
+    assert model.flag(folder / "pumps/test/offset-1.csv").any()
+
+    press(page, "Train and test the switch")
+    expect(page.locator("#switched")).to_contain_text("best of each file (oracle)")
+    assert tsad.load(fetch(page, "Download the switch")).name == "dynamic_switch"

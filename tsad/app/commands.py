@@ -1,0 +1,55 @@
+"""What was done in the app, as ``tsad`` commands. A name can never pass for an option in them."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from tsad.app.jobs import Words
+from tsad.combine.recipe import Recipe
+from tsad.data.options import ReadOptions
+from tsad.service.spelling import spell_value
+from tsad.store.run import Run
+
+_SWITCHED_OFF = {"header": "--no-header", "day_first": "--month-first", "dynamic": "--static"}
+
+
+def command(name: str, *paths: str, **options: Any) -> Words:
+    """Lists repeat their option, mappings repeat it with KEY=VALUE, and ``None`` leaves it out."""
+    words = [name, *(f"./{path}" if path.startswith("-") else path for path in paths)]
+    for key, value in options.items():
+        flag = "--" + key.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(flag if value else _SWITCHED_OFF[key])
+            continue
+        if isinstance(value, Mapping):
+            value = [f"{setting}={spell_value(item)}" for setting, item in value.items()]
+        for item in value if isinstance(value, list | tuple) else [] if value is None else [value]:
+            words += [f"{flag}={item}"] if str(item).startswith("-") else [flag, str(item)]
+    return words
+
+
+def spelled(words: Words) -> str:
+    return shlex.join(["tsad", *words])
+
+
+def reading_options(reading: ReadOptions) -> dict[str, Any]:
+    return {item.name: getattr(reading, item.name) for item in fields(reading)}
+
+
+def rerank(folder: str, run: Run) -> Words:
+    """The command that brings a run folder, in whatever state, to this one."""
+    options: dict[str, Any] = {}
+    if run.original is not None and (recipe := run.insight.recipe) is not None:
+        picked = recipe.members is not None
+        options = {"members": recipe.members} if picked else {"ranking": recipe.ranking}
+        first = run.original.recipe or Recipe()
+        options |= {
+            "k": None if picked else recipe.k or len(run.scoring.members),
+            "combination": recipe.combination,
+            "normalisation": recipe.normalisation,
+            "weight": None if recipe.weights == first.weights else recipe.weights,
+        }
+    if run.sensitivity != run.settings.get("sensitivity", 1.0):
+        options["sensitivity"] = run.sensitivity
+    return command("rerank", folder, reset=True, **options, dynamic=run.dynamic or None)
