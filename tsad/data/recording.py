@@ -1,7 +1,7 @@
 """A series as detectors see it, with the way back to the rows that the user gave."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -87,6 +87,21 @@ class Recording:
         present = np.sort(self.position[self.position >= 0])
         oldest = self.position[:: -1 if self._newest_first() else 1][:input_rows]
         return int(present[max(np.count_nonzero(oldest >= 0), 1) - 1]) + 1
+
+    def oldest(self, input_rows: int) -> "Recording":
+        """The recording of the oldest ``input_rows`` rows alone."""
+        stop = self.leading(input_rows)
+        rows = np.flatnonzero((self.position >= 0) & (self.position < stop))
+        return replace(
+            self,
+            values=self.values[:stop],
+            time=self.time.take(rows),
+            position=self.position[rows],
+            bridged=self.bridged[:stop],
+            cuts=tuple(cut for cut in self.cuts if cut < stop),
+            gaps=(),
+            labels=None if self.labels is None else self.labels[rows],
+        )
 
     def _newest_first(self) -> bool:
         present = self.position[self.position >= 0]

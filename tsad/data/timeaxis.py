@@ -1,10 +1,12 @@
 """The time stamps of a recording, kept so that they can be written as they were given."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
-from tsad.types import IntArray, storable
+from tsad.types import FloatArray, IntArray, storable
 
 
 @storable
@@ -23,12 +25,34 @@ class TimeAxis:
     def is_datetime(self) -> bool:
         return self.values.dtype.kind == "M"
 
-    def text(self, rows: IntArray | slice = slice(None)) -> list[str]:
+    @cached_property
+    def unit(self) -> Literal["s", "ms", "us", "ns"]:
+        """The coarsest unit that loses nothing of any stamp."""
+        for unit in ("s", "ms", "us"):
+            if (self.values == self.values.astype(f"datetime64[{unit}]")).all():
+                return unit
+        return "ns"
+
+    def take(self, rows: np.ndarray) -> "TimeAxis":
+        offsets = None if self.offsets is None else self.offsets[rows]
+        return TimeAxis(self.values[rows], offsets, self.name)
+
+    def instants(self) -> np.ndarray:
+        """The stamps in UTC, if they have a zone, and otherwise as they are."""
+        return self.values if self.offsets is None else self.values - self.offsets.astype("m8[m]")
+
+    def elapsed(self) -> FloatArray:
+        """Seconds, or the input's own units, since the first row."""
+        instants = self.instants()
+        if self.is_datetime:
+            return (instants - instants[0]) / np.timedelta64(1, "s")
+        return (instants - instants[0]).astype(float)
+
+    def text(self, rows: IntArray | slice = slice(None), unit: Any = None) -> list[str]:
         """The stamps of some rows as ISO 8601 or as numbers."""
         if not self.is_datetime:
             return [str(value) for value in self.values[rows].tolist()]
-        whole = bool((self.values == self.values.astype("datetime64[s]")).all())
-        stamps = np.datetime_as_string(self.values[rows], unit="s" if whole else None).tolist()
+        stamps = np.datetime_as_string(self.values[rows], unit=unit or self.unit).tolist()
         if self.offsets is None:
             return stamps
         zones = (

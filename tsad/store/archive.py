@@ -4,6 +4,7 @@ The document holds JSON values as they are. Anything else is an object whose ``"
 kind: an array, a tuple, a mapping, a storable dataclass, or a detector.
 """
 
+import io
 import json
 import math
 import zipfile
@@ -11,6 +12,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import fields
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from tsad.types import STORABLE
 DOCUMENT = "tsad.json"
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, AttributeError)
+_MOST_PACKING = 200
 _EPOCH = (1980, 1, 1, 0, 0, 0)  # A fixed date makes equal content give equal bytes.
 
 
@@ -40,6 +43,12 @@ def read_archive(
     """Read an archive of at most this format ``version``. ``create`` makes detectors by name."""
     try:
         with zipfile.ZipFile(path) as archive:
+            # A file that was zipped again still opens, but not one that would fill the memory.
+            if (
+                sum(item.file_size for item in archive.infolist())
+                > _MOST_PACKING * Path(path).stat().st_size
+            ):
+                raise ValueError("packed too tightly")
             document = json.loads(archive.read(DOCUMENT))
             if document["kind"] != kind:
                 raise InputError(f"{path} holds a tsad {document['kind']}, not a {kind}.")
@@ -48,12 +57,15 @@ def read_archive(
                     f"{path} has format {document['format']}, but this tsad reads up to "
                     f"{version}; upgrade tsad."
                 )
-            return _Decoder(archive, create).decode(document["content"])
+            try:
+                return _Decoder(archive, create).decode(document["content"])
+            except InputError as error:
+                raise InputError(f"{path} needs a newer tsad or a plugin: {error}") from error
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
-    except (*_DAMAGE, ValueError, RuntimeError, MemoryError) as error:
+    except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except (*_DAMAGE, OSError, ValueError, ArithmeticError, RuntimeError, MemoryError) as error:
         raise InputError(f"{path} is damaged or is not a tsad {kind} file.") from error
 
 
@@ -90,6 +102,7 @@ class _Decoder:
     def __init__(self, archive: zipfile.ZipFile, create: Callable[..., Any] | None) -> None:
         self.archive = archive
         self.create = create
+        self.unread = {item.filename: item for item in archive.infolist()}
 
     def decode(self, node: Any) -> Any:
         if isinstance(node, list):
@@ -100,8 +113,7 @@ class _Decoder:
             case "float":
                 return float(node["text"])
             case "array":
-                with self.archive.open(f"{node['index']}.npy") as source:
-                    return np.lib.format.read_array(source, allow_pickle=False)
+                return self._array(self.unread.pop(f"{node['index']}.npy"))
             case "tuple":
                 return tuple(self.decode(node["items"]))
             case "dict":
@@ -116,6 +128,11 @@ class _Decoder:
                     vars(detector).update(state)
                     return detector
         raise ValueError("unknown node")
+
+    def _array(self, item: zipfile.ZipInfo) -> np.ndarray:
+        """Reading the whole member first has its checksum tested before its header is believed."""
+        content = self.archive.read(item)
+        return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
 
     def _each(self, nodes: dict[str, Any]) -> dict[str, Any]:
         return {name: self.decode(node) for name, node in nodes.items()}

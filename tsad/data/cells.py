@@ -1,0 +1,71 @@
+"""What one cell of text looks like. The patterns suit both Python's ``re`` and Arrow's RE2."""
+
+import re
+import unicodedata
+from typing import Literal
+
+Kind = Literal["missing", "number", "truth", "stamp", "text"]
+
+MISSING = (
+    *("", "-", "--", "---", "\u2013", "\u2014", "?", ".", "\\n", "<na>", "(null)", "(blank)"),
+    *("na", "n/a", "n.a.", "nan", "-nan", "+nan", "nat", "null", "none", "nil", "missing"),
+    *("#n/a", "#na", "#nv", "#n/a n/a", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"),
+    *(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "\u221e", "1.#inf")),
+    *("1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind"),
+)
+TRUE = ("true", "yes", "on", "wahr", "vrai", "verdadero")
+FALSE = ("false", "no", "off", "falsch", "faux", "falso")
+
+
+def _spelling(decimal: str, group: str) -> str:
+    groups = rf"[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    return rf"(?:(?:\d+|{groups})(?:[{decimal}]\d+|\.)?|[{decimal}]\d+)(?:[ed][+-]?\d+)?"
+
+
+SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+"""An unsigned number in lower case, for each decimal mark."""
+CURRENCY = "[$€£¥₹₽]"
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+_NUMBER = re.compile(
+    rf"\(?[+\u2212-]?{CURRENCY}? ?-?(?:{SPELLINGS['.']}|{SPELLINGS[',']})[)-]?"
+    rf"(?: ?(?:%|{CURRENCY}|°[a-z]?)| [^\d\s,;|]{{1,5}})?"
+)
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
+_DATE = (
+    r"\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d{1,4}[日.]?|\d{4}[-/]\d\d?|\d\d?/\d{4}|\d{4}[- ]?[qwm]\d\d?"
+    rf"|(?:\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?)?{_MONTH}[-/ ]?\d{{1,4}}"
+    r"(?:[a-z]{0,2},?[-/ ]\d{2,4})?"
+    r"|\d{8}[t_ ]\d{4,6}z?|\d+ days?"
+)
+_CLOCK = r"\d{1,3}:\d\d?(?::\d\d?(?:[.,:]\d+)?)?"
+_AFTER = r"(?: ?[ap]\.?m\.?)?(?: ?[a-z]{1,5})?(?: ?[+-]\d\d?:?\d{0,2})?(?: [a-z]{3,4})?"
+_STAMP = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    rf"(?:(?:{_DATE})(?:(?:, |[ t_:-]| - | at ) ?(?:{_CLOCK}|\d\d[.-]\d\d[.-]\d\d){_AFTER}|t\d\d)?"
+    rf"|{_CLOCK}{_AFTER}|\d\d\.\d\d\.\d\d)(?: \d{{4}}|\[\S+\])?"
+)
+_LONGEST = 80
+
+
+def kind_of(cell: str) -> Kind:
+    text = " ".join(unicodedata.normalize("NFKC", cell[: 4 * _LONGEST]).lower().split())
+    if text in MISSING:
+        return "missing"
+    if text in TRUE or text in FALSE:
+        return "truth"
+    if len(text) > _LONGEST:
+        return "text"
+    if _NUMBER.fullmatch(text.replace("\u2019", "'")):
+        return "number"
+    return "stamp" if _STAMP.fullmatch(text) else "text"
+
+
+def is_value(cell: str) -> bool:
+    return kind_of(cell) not in ("missing", "text")
+
+
+def is_comment(first_cell: str) -> bool:
+    """Whether a row that starts so is a remark or a code fence. ``#N/A`` is neither."""
+    text = first_cell.lstrip()
+    return text.startswith(("#", "//", "%", "```")) and kind_of(text) == "text"

@@ -1,0 +1,251 @@
+"""Which column holds the time, and the axis that it gives."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsad.data import names
+from tsad.data.cells import kind_of
+from tsad.data.notes import count, listing, quote
+from tsad.data.numbers import NumberReader
+from tsad.data.options import ReadOptions
+from tsad.data.stamps import StampReader, Stamps, epoch_unit
+from tsad.data.table import Table, is_text, text_of
+from tsad.data.timeaxis import TimeAxis
+from tsad.errors import InputError
+
+_SAMPLE = 50
+_FEWEST_FOR_A_COUNTER = 8
+_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+
+
+@dataclass
+class TimeColumn:
+    """One column of stamps, or a date and a clock, or a year, a month and so on."""
+
+    places: list[int]
+    numeric: bool
+    numbers: NumberReader
+    stamps: StampReader
+
+    def name(self, table: Table) -> str:
+        return ",".join(table.names[place] or "index" for place in self.places)
+
+    def read(self, table: Table) -> Stamps:
+        columns = [table.columns[place] for place in self.places]
+        if self.numeric and len(columns) == 1:
+            numbers = _exact_numbers(table, self.places[0], self.numbers)
+            return self.stamps.from_numbers(numbers, self.name(table), table.notes)
+        if len(columns) == 1 and (is_text(columns[0]) or pa.types.is_temporal(columns[0].type)):
+            return self.stamps.from_cells(columns[0], table.notes)
+        return self.stamps.from_cells(_joined(columns, self.numeric), table.notes)
+
+    def axis(self, table: Table) -> TimeAxis:
+        """The stamps, with the few that are missing or unreadable set between their neighbours."""
+        stamps, name = self.read(table), self.name(table)
+        values, lost = stamps.values, np.flatnonzero(~stamps.known)
+        if len(lost):
+            cell = " ".join(text_of(table.columns[at][lost[0]].as_py()) for at in self.places)
+            example = f"{quote(cell)} on {table.place(lost[0])}"
+            if len(lost) > max(len(table) / 5, 1) or len(lost) == len(table):
+                raise InputError(
+                    f"The column {quote(name)} has {count(len(lost), 'cell')} with no readable "
+                    f"time, such as {example}; give --time-format, or --time-column none."
+                )
+            values = _interpolated(stamps)
+            table.notes.say(
+                f"Estimated {count(len(lost), 'missing or unreadable time stamp')} from the "
+                f"neighbouring rows, starting with {example}."
+            )
+        table.notes.inferred["time_column"] = name
+        return TimeAxis(values, stamps.offsets, name)
+
+
+def find_time(
+    table: Table, free: Sequence[int], options: ReadOptions, numbers: NumberReader
+) -> TimeColumn | None:
+    """The time column that was named, or else the best among the ``free`` columns."""
+    given = options.time_column
+    if given is not None and str(given).lower() == "none" and given not in table.names:
+        return None
+    if given is not None:
+        places = names.find_columns(str(given), table.names)
+        numeric = all(_is_numeric(table.columns[place]) for place in places)
+        spelled = options.time_format is not None and len(places) == 1
+        return TimeColumn(places, numeric and not spelled, numbers, StampReader(options))
+    if table.bare:
+        return None
+    places = _stamp_columns(table, free, options)
+    counted = _calendar_columns(table, free) or _counter_column(table, free, numbers)
+    if counted and places and _distinct(table, counted) > 2 * _distinct(table, places):
+        places = []
+    if not places and not counted:
+        return None
+    return TimeColumn(places or counted, not places, numbers, StampReader(options))
+
+
+def _sample(column: pa.Array) -> list[str]:
+    present = column.drop_null()
+    cells = present.take(np.arange(0, len(present), 1 + len(present) // _SAMPLE)).cast(pa.string())
+    return [cell for cell in cells.to_pylist() if kind_of(cell) != "missing"]
+
+
+def _mostly(column: pa.Array, kind: str) -> bool:
+    kinds = list(map(kind_of, _sample(column)))
+    return 2 * kinds.count(kind) > len(kinds)
+
+
+def _is_numeric(column: pa.Array) -> bool:
+    if is_text(column):
+        return _mostly(column, "number")
+    return pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
+
+
+def holds_stamps(column: pa.Array) -> bool:
+    return _mostly(column, "stamp") if is_text(column) else pa.types.is_temporal(column.type)
+
+
+def _distinct(table: Table, places: Sequence[int]) -> int:
+    head = [table.columns[place][:2000].cast(pa.string()).to_pylist() for place in places]
+    return len(set(zip(*head, strict=True)))
+
+
+def _stamp_columns(table: Table, free: Sequence[int], options: ReadOptions) -> list[int]:
+    """The column of written stamps, with the clock that belongs to it if it holds only dates."""
+    titled = [place for place in free if names.is_time(table.names[place])]
+    found = [place for place in free if holds_stamps(table.columns[place])]
+    if options.time_format is not None:
+        texts = [place for place in free if is_text(table.columns[place])]
+        found = found or titled[:1] or texts[:1] or list(free[:1])
+    samples = {place: _sample(table.columns[place]) for place in found}
+    clocks = [at for at in found if _is_clock(table.columns[at], samples[at])]
+    dates = [at for at in found if at not in clocks]
+    if clocks and not dates:
+        dates = [at for at in titled if _is_compact_date(table.columns[at])]
+    choices = [[place] for place in dates or clocks]
+    if clocks and dates:
+        clock = min(clocks, key=lambda at: (at not in titled, at))
+        for choice in choices:
+            if all(":" not in cell or " 00:00:00" in cell for cell in samples.get(choice[0], ())):
+                choice.append(clock)
+    if not choices:
+        return []
+    most = max(_distinct(table, choice) for choice in choices)
+    choices = [choice for choice in choices if 2 * _distinct(table, choice) >= most]
+    return min(choices, key=lambda choice: (choice[0] not in titled, choice[0]))
+
+
+def _is_clock(column: pa.Array, sample: list[str]) -> bool:
+    if not is_text(column):
+        return pa.types.is_time(column.type) or pa.types.is_duration(column.type)
+    starts = [cell.strip()[:4].partition(":")[1] == ":" for cell in sample]
+    dotted = [len(cell) == 8 and cell.endswith(".00") for cell in sample]
+    return 2 * max(sum(starts), sum(dotted)) > len(sample)
+
+
+def _is_compact_date(column: pa.Array) -> bool:
+    return _is_numeric(column) and all(len(cell) == 8 for cell in _sample(column))
+
+
+def _calendar_columns(table: Table, free: Sequence[int]) -> list[int]:
+    keys = {names.key(table.names[place]): place for place in free}
+    places: list[int] = []
+    for part in _CALENDAR:
+        if part not in keys or not _is_numeric(table.columns[keys[part]]):
+            break
+        places.append(keys[part])
+    return places if len(places) > 1 else []
+
+
+def _counter_column(table: Table, free: Sequence[int], numbers: NumberReader) -> list[int]:
+    """A column of numbers that tell the time. The vaguer its name, the more even it must be."""
+    numeric = [place for place in free if not table.header or table.header[place]]
+    titles = table.names
+    for place in sorted(free, key=lambda at: not names.is_time(titles[at])):
+        name = titles[place]
+        sure, first = names.is_time(name), place == free[0]
+        vague = names.may_be_time(name) or (place not in numeric or names.is_unnamed(name))
+        if not (sure or vague or first) or not _is_numeric(table.columns[place]):
+            continue
+        values = numbers.read(table, place).values
+        values = values[~np.isnan(values)]
+        if len(values) < _FEWEST_FOR_A_COUNTER:
+            if sure and len(values):
+                return [place]
+            continue
+        moves = np.diff(values)
+        moves = moves[moves != 0]
+        if not len(moves):
+            continue
+        ordered = max(np.mean(moves > 0), np.mean(moves < 0)) >= 0.9
+        steps = np.diff(np.unique(values))
+        even = np.mean(np.abs(steps / np.median(steps) - 1) < 1e-3)
+        since_1970 = epoch_unit(values) is not None
+        if table.header and names.is_index(name) and not since_1970 and not (values % 1).any():
+            continue
+        if sure:
+            found = ordered or since_1970 or (even > 0.9 and 2 * len(steps) > len(values))
+        elif vague:
+            steady = bool((moves > 0).all() or (moves < 0).all()) and 2 * len(moves) > len(values)
+            found = (steady or (ordered and even > 0.9 and len(steps) > 60)) and (
+                since_1970 or even > 0.5 or first
+            )
+        else:
+            unbroken = ordered and len(steps) == len(values) - 1
+            found = unbroken and (even > 0.9 or (since_1970 and not table.header))
+        if found and _has_other_values(table, place):
+            return [place]
+    return []
+
+
+def _has_other_values(table: Table, place: int) -> bool:
+    return any(
+        _is_numeric(column) or pa.types.is_boolean(column.type) or _is_truth(column)
+        for at, column in enumerate(table.columns)
+        if at != place and not names.is_label(table.names[at])
+    ) or names.is_time(table.names[place])
+
+
+def _is_truth(column: pa.Array) -> bool:
+    return pa.types.is_decimal(column.type) or (is_text(column) and _mostly(column, "truth"))
+
+
+def _exact_numbers(table: Table, place: int, numbers: NumberReader) -> np.ndarray:
+    """Whole numbers where possible, since a float cannot hold nanoseconds since 1970."""
+    column = table.columns[place]
+    if not column.null_count:
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.int64()).to_numpy()
+    return numbers.read(table, place).values
+
+
+def _joined(columns: list[pa.Array], calendar: bool) -> pa.Array:
+    try:
+        texts = [pc.utf8_trim_whitespace(column.cast(pa.string())) for column in columns]
+    except pa.ArrowException as error:
+        raise InputError(
+            f"Cannot read a time from {listing([c.type for c in columns])}."
+        ) from error
+    if calendar:
+        year, month, day, *clock = [*texts, *["1"] * (3 - len(texts))]
+        texts = [pc.binary_join_element_wise(year, month, day, "-")]
+        texts += [pc.binary_join_element_wise(*[*clock, "0", "0"][:3], ":")] if clock else []
+    elif len(texts) > 1:
+        texts[0] = pc.replace_substring_regex(texts[0], r"[ T]00:00:00(\.0+)?$", "")
+        texts[1] = pc.replace_substring_regex(texts[1], r"^(\d\d?)(\.0)?$", r"\1:00")
+    return pc.binary_join_element_wise(*texts, " ")
+
+
+def _interpolated(stamps: Stamps) -> np.ndarray:
+    values, rows = stamps.values.copy(), np.flatnonzero(stamps.known)
+    lost = np.flatnonzero(~stamps.known)
+    origin = values[rows[0]]
+    since = (values[rows] - origin).astype(float)
+    step = np.median(np.diff(since) / np.diff(rows)) if len(rows) > 1 else 0.0
+    estimate = np.interp(lost, rows, since) + step * (lost - np.clip(lost, rows[0], rows[-1]))
+    values[lost] = origin + estimate.astype((values[:1] - origin).dtype)
+    return values
