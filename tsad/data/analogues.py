@@ -105,7 +105,9 @@ class Analogues:
         """A stretch longer than any trusted one is continued from its better known end."""
         start, stop = span
         middle = (start + stop) // 2
-        halves = [(start, middle), (middle, stop)][:: 1 if start and start not in self.cuts else -1]
+        halves = [(start, middle), (middle, stop)]
+        if not start or start in self.cuts or not self.trusted[start - 1, channel]:
+            halves.reverse()
         kept = self.values[start:stop, channel].copy(), self.trusted[start:stop, channel].copy()
         errors = []
         for first, last in halves:

@@ -11,6 +11,7 @@ from tsad.kernels.compiler import kernel
 from tsad.types import FloatArray
 
 _CONTEXT = 8
+_LEAD, _LEAD_WEIGHT = 64, 0.25  # Rows farther back count less, but tell the phase of sparse pulses.
 _ANALOGUES = 5
 
 
@@ -30,7 +31,7 @@ def bridge(x: FloatArray, filled: FloatArray, longest: int, memory: int) -> None
 @kernel()
 def _fill(x: FloatArray, filled: FloatArray, start: int, stop: int, memory: int) -> None:
     left, right = start - 1 if start else stop, stop if stop < len(x) else start - 1
-    first, last = max(start - memory, 0), min(max(start, memory), len(x))
+    first, last = max(start - memory + _LEAD, 0), min(max(start, memory), len(x))
     costs, shifts = np.full(_ANALOGUES, np.inf), np.zeros(_ANALOGUES, dtype=np.int64)
     for shift in range(first - min(left, start), last - max(right, stop - 1)):
         cost, rank = _mismatch(x, start, stop, shift), _ANALOGUES - 1
@@ -58,16 +59,16 @@ def _mismatch(x: FloatArray, start: int, stop: int, shift: int) -> float:
     for row in range(max(start - 1, 0), min(stop + 1, len(x))):
         if np.isnan(x[row + shift]):
             return np.inf
-    total, squares, pairs, origin = 0.0, 0.0, 0, np.nan
-    for row in range(
-        max(start - _CONTEXT, -shift, 0), min(stop + _CONTEXT, len(x) - max(shift, 0))
-    ):
-        difference = x[row] - x[row + shift]
+    edge = start - 1 if start else stop
+    origin, total, squares, weights = x[edge] - x[edge + shift], 0.0, 0.0, 0.0
+    for row in range(max(start - _LEAD, -shift, 0), min(stop + _CONTEXT, len(x) - max(shift, 0))):
+        difference = x[row] - x[row + shift] - origin
         if not np.isnan(difference):
-            origin = difference if np.isnan(origin) else origin
-            total, squares = total + difference - origin, squares + (difference - origin) ** 2
-            pairs += 1
-    return max(squares - total**2 / pairs, 0.0) / (pairs - 3) if pairs > 4 else np.inf
+            weight = 1.0 if row >= start - _CONTEXT else _LEAD_WEIGHT
+            total += weight * difference
+            squares += weight * difference**2
+            weights += weight
+    return max(squares - total**2 / weights, 0.0) / (weights - 3) if weights > 4 else np.inf
 
 
 @kernel(inline="always")

@@ -13,7 +13,7 @@ from tsad.data.windows import runs
 from tsad.errors import InputError
 from tsad.types import BoolArray, FloatArray, IntArray, Span
 
-BRIDGE_MEMORY = 256
+BRIDGE_MEMORY = 320
 """How many rows before a short hole decide how it is filled."""
 
 _SHORTEST_PIECE = 32

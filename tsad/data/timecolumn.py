@@ -127,6 +127,7 @@ def _stamp_columns(table: Table, free: Sequence[int], options: ReadOptions) -> l
     if clocks and not dates:
         dates = [at for at in titled if _is_compact_date(table.columns[at])]
     choices = [[place] for place in dates or clocks]
+    clocks = clocks or [at for at in free if _is_hour(table, at, dates)]
     if clocks and dates:
         clock = min(clocks, key=lambda at: (at not in titled, at))
         for choice in choices:
@@ -145,6 +146,13 @@ def _is_clock(column: pa.Array, sample: list[str]) -> bool:
     starts = [cell.strip()[:4].partition(":")[1] == ":" for cell in sample]
     dotted = [len(cell) == 8 and cell.endswith(".00") for cell in sample]
     return 2 * max(sum(starts), sum(dotted)) > len(sample)
+
+
+def _is_hour(table: Table, place: int, dates: list[int]) -> bool:
+    """Whether a column of hours tells apart the rows of one day."""
+    if not dates or names.key(table.names[place]) not in ("hour", "hr", "hourofday", "hourending"):
+        return False
+    return _distinct(table, [dates[0], place]) > _distinct(table, dates[:1])
 
 
 def _is_compact_date(column: pa.Array) -> bool:

@@ -91,7 +91,7 @@ def _is_utf8(content: bytes) -> bool:
 
 def _foreign_lines(content: bytes) -> bytes:
     found = islice(re.finditer(rb"[\x80-\xff][^\r\n]*", content), 200)
-    return b"\n".join(match[0] for match in found)
+    return b"\n".join(content[max(match.start() - 2, 0) : match.end()] for match in found)
 
 
 def _code_page(content: bytes) -> str:
@@ -99,7 +99,7 @@ def _code_page(content: bytes) -> str:
     sample = _foreign_lines(content)
     lengths = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
     if max(lengths) <= 3 and sum(lengths) < 2 * len(lengths) + 1:
-        central = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\x9c\xbf][a-z]", sample)
+        central = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z]{2}[\xb3\xb9\x9c\xbf][a-z]", sample)
         return "cp1250" if central else "cp1252"
     words = [run.decode("cp1251", "replace") for run in re.findall(rb"[\x80-\xff]{3,}", sample)]
     if words and all(

@@ -71,6 +71,8 @@ def find_layout(rows: Sequence[Row], options: ReadOptions, notes: Notes) -> Layo
         if lost:
             example = quote(" ".join(rows[lost[0]]).strip())
             notes.say(f"Skipped {count(len(lost), 'line')} {where}, starting with {example}.")
+    while start > max(above, default=-1) + 1 and list(rows[start - 1]) == [""] * width:
+        start -= 1  # Empty cells may be missing values.
     if header_row is None:
         return Layout(start, width)
     header = _names(rows[header_row], width, kinds, judged)
