@@ -4,10 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tsad.alarms.summits import summits
 from tsad.errors import InputError
-from tsad.types import FloatArray, storable
+from tsad.types import BoolArray, FloatArray, storable
 
-_TAIL_STEPS = 4.0  # How far past the 95th percentile an alarm lies, in steps of the tail's decay.
+_TAIL_STEPS = 6.0  # How far past the 90th percentile an alarm lies, in steps of the tail's decay.
+_PAST_EDGE = 1.4
+
+# Generated series with nothing wrong stay under this contrast about 19 times in 20.
+_SIGNIFICANT = 0.45
+_SHARE_OF_STRONGEST = 0.35
+_OVERWHELMING = 4.0
+_CLEARANCE = 1.25
+_SUMMIT_SHARE = 0.75
+_FROZEN_SUMMIT_SHARE = 0.55
 
 
 @storable
@@ -17,6 +27,10 @@ class Alarm:
 
     typical: float
     limit: float
+    skirt: int = 0
+    """Long windows raise the scores of this many rows around an anomaly."""
+    summit: float = 0.0
+    """A row on the flank of a peak is flagged only if it reaches this share of the peak."""
 
     @classmethod
     def from_normal(cls, scores: FloatArray) -> "Alarm":
@@ -31,11 +45,38 @@ class Alarm:
         typical, high, higher = np.quantile(scores, [0.5, 0.75, 0.9])
         step = max(higher - high, (higher - typical) / 2)
         rounding = 1e-6 * float(np.abs(scores).max()) + 1e-9
-        limit = higher + (_TAIL_STEPS + 2) * step
+        limit = higher + _TAIL_STEPS * step
         outstanding = float(scores.mean() + 4 * scores.std())
         return cls(
             float(typical), float(max(limit, min(outstanding, 2 * limit - typical)) + rounding)
         )
+
+    @classmethod
+    def past_edge(cls, scores: FloatArray) -> "Alarm":
+        """For scores in which 1 is the most that chance explains."""
+        return cls(min(float(np.median(scores)), 1.0), _PAST_EDGE)
+
+    @classmethod
+    def from_contrast(cls, scores: FloatArray, normal: bool, skirt: int) -> "Alarm":
+        """For contrasts, whose scale is absolute, so that a series can have no anomaly at all.
+
+        A row must be significant by that scale. In messy data many are, so it must also be clear
+        of the ``normal`` rows, or else compare with the strongest row or be overwhelming.
+        """
+        typical = float(np.median(scores))
+        if normal:
+            rise = _CLEARANCE * (float(np.quantile(scores, 0.995)) - typical)
+        else:
+            rise = min(_SHARE_OF_STRONGEST * (float(scores.max()) - typical), _OVERWHELMING)
+        summit = _FROZEN_SUMMIT_SHARE if normal else _SUMMIT_SHARE
+        return cls(typical, typical + max(rise, _SIGNIFICANT), skirt, summit)
+
+    def flags(self, scores: FloatArray, sensitivity: float = 1.0) -> BoolArray:
+        """The rows above the threshold, less the skirts of peaks. Sensitivity only adds rows."""
+        above = scores > self.threshold(sensitivity)
+        if not self.skirt:
+            return above
+        return summits(scores - self.typical, above, self.skirt, self.summit**sensitivity)
 
     def threshold(self, sensitivity: float = 1.0) -> float:
         """Twice the sensitivity halves the distance from a typical score to the threshold."""

@@ -71,6 +71,18 @@ def moving_mean(x: FloatArray, window: int) -> FloatArray:
     return ((sums[stop] - sums[first]).T / (stop - first)).T
 
 
+def moving_max(x: FloatArray, radius: int) -> FloatArray:
+    """The largest of the rows within ``radius`` of each row."""
+    covered = 0
+    while covered < radius:
+        step = min(covered + 1, radius - covered)
+        wider = x.copy()
+        np.maximum(wider[step:], x[:-step], out=wider[step:])
+        np.maximum(wider[:-step], x[step:], out=wider[:-step])
+        x, covered = wider, covered + step
+    return x
+
+
 def runs(mask: BoolArray) -> list[Span]:
     """The stretches over which a mask is true."""
     edges = np.flatnonzero(np.diff(np.asarray(mask, dtype=bool), prepend=False, append=False))

@@ -9,6 +9,7 @@ import numpy as np
 
 from tsad.alarms.alarm import Alarm
 from tsad.alarms.scoring import Insight, Scoring
+from tsad.data import names
 from tsad.data.reader import read
 from tsad.data.recording import Recording, head
 from tsad.data.scaling import Scaler, Scaling
@@ -62,7 +63,7 @@ class Detector(_Declarative):
     @property
     @abstractmethod
     def reach(self) -> int:
-        """After ``fit``, rows farther away than this do not change a row's score."""
+        """After ``fit``, rows farther away than this change neither a row's score nor its flag."""
 
     # What a subclass may refine.
 
@@ -110,6 +111,10 @@ class Detector(_Declarative):
     def fit_score(self, data: Any, labels: Any = None) -> FloatArray:
         """Fit, and return the scores of the training rows, each judged against the others."""
         recording = read(data)
+        return recording.to_input(self.fit_explain(recording, labels).scores)
+
+    def fit_explain(self, recording: Recording, labels: Any = None) -> Scoring:
+        """The same by working row, keeping members and channels."""
         pieces = self._start(recording)
         marks = self._labels(recording, labels)
         if marks is None:
@@ -118,16 +123,18 @@ class Detector(_Declarative):
             self._fit_labelled(pieces, recording.split(marks))  # type: ignore[arg-type]
         own = self._finite(self._explain_own(pieces))
         self.alarm_ = self._alarm(own if marks is None else Scoring(own.scores[~marks]), True)
-        return recording.to_input(own.scores)
+        return own
 
     def score(self, data: Any) -> FloatArray:
         """One finite score per input row."""
-        recording = read(data)
-        return recording.to_input(self.explain(recording).scores)
+        recording = self._read_new(data)
+        return recording.to_input(self.explain(recording).scores, fill=self.alarm_.typical)
 
     def flag(self, data: Any, sensitivity: float | None = None) -> BoolArray:
         """Which rows are anomalous. Changing the sensitivity needs no new fit."""
-        return self.score(data) > self.threshold(sensitivity)
+        recording = self._read_new(data)
+        level = self.sensitivity if sensitivity is None else sensitivity
+        return recording.to_input(self.alarm_.flags(self.explain(recording).scores, level), False)
 
     def threshold(self, sensitivity: float | None = None) -> float:
         """The score above which a row is flagged."""
@@ -183,6 +190,10 @@ class Detector(_Declarative):
         self.scaler_ = Scaler.fit(recording.values, self.scaling)
         return recording.split(self.scaler_.transform(recording.values))
 
+    def _read_new(self, data: Any) -> Recording:
+        self._require_fitted()
+        return read(data, expected=self.channels_)
+
     def _prepare(self, recording: Recording) -> Pieces:
         self._require_fitted()
         values = recording.values[:, self.match_channels(recording)]
@@ -191,12 +202,7 @@ class Detector(_Declarative):
     def match_channels(self, recording: Recording) -> list[int]:
         """Where a recording has the model's channels: by name if both have names, else in order."""
         if self.named_ and recording.named:
-            if absent := [name for name in self.channels_ if name not in recording.channels]:
-                raise InputError(
-                    f"The model needs the column {absent[0]!r}, "
-                    f"but the data has {', '.join(map(repr, recording.channels[:20]))}."
-                )
-            return [recording.channels.index(name) for name in self.channels_]
+            return names.match_channels(self.channels_, recording.channels)
         if len(recording.channels) != len(self.channels_):
             raise InputError(
                 f"The model was fitted on {len(self.channels_)} channels, "

@@ -31,6 +31,11 @@ class Composite(Detector):
     def reach(self) -> int:
         return max(member.reach for member in self.members_.values())
 
+    def rejoin(self, recipe: Recipe) -> None:
+        """Right after ``fit``, join the members by another recipe and choose a new threshold."""
+        self._blend(self._own, recipe)
+        self.alarm_ = self._alarm(Scoring(self.blend_(self._own), self._own), normal=True)
+
     def _start(self, recording: Recording) -> Pieces:
         pieces = super()._start(recording)
         self._started = time.monotonic()

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tsad.alarms.alarm import Alarm
 from tsad.alarms.scoring import Scoring
 from tsad.combine.contrast import ScaleMixer, soft_maximum
 from tsad.data.recording import head
-from tsad.data.windows import anchored_starts, spread, thin, window_starts
+from tsad.data.windows import anchored_starts, moving_max, moving_mean, spread, thin, window_starts
 from tsad.detectors.base import Detector
 from tsad.detectors.settings import setting
 from tsad.errors import InputError
@@ -29,6 +30,10 @@ _VIEW_WEIGHTS = np.array([1.0, 1.3, 2.1])
 _NORMAL_VIEW_WEIGHTS = np.array([1.0, 0.3, 0.2])
 _CHANNEL_SOFTNESS = 0.3
 
+# What is wrong often starts before, and lasts beyond, the rows where it shows most.
+_SHOULDER = 32
+_SHOULDER_SHARE = 0.3
+
 
 class MultiscaleKnn(Detector):
     """Scores windows of many lengths by their distance to the most similar others.
@@ -47,7 +52,8 @@ class MultiscaleKnn(Detector):
 
     @property
     def reach(self) -> int:
-        return max(window + 2 * _stride(window) for window in self.windows_)
+        longest = max(self.windows_)
+        return longest + 2 * _stride(longest) + 2 * _SHOULDER + self.alarm_.skirt
 
     @property
     def min_batch(self) -> int:
@@ -62,6 +68,9 @@ class MultiscaleKnn(Detector):
             self.mixers_.append([ScaleMixer.fit(view, self.shares_) for view in curves])
             blame.append(_mix(self.mixers_[-1], curves))
         self._own = _scoring(blame)
+
+    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
+        return Alarm.from_contrast(own.scores, normal, max(self.windows_) // (2 if normal else 1))
 
     def _explain_own(self, pieces: Pieces) -> Scoring:
         return self._own
@@ -164,4 +173,6 @@ def _mix(mixers: list[ScaleMixer], curves: FloatArray) -> FloatArray:
 
 def _scoring(blame: list[FloatArray]) -> Scoring:
     channels = np.array(blame)
-    return Scoring(soft_maximum(channels, _CHANNEL_SOFTNESS), channels=channels.T)
+    scores = soft_maximum(channels, _CHANNEL_SOFTNESS)
+    shoulders = moving_mean(moving_max(scores, _SHOULDER), 2 * _SHOULDER)
+    return Scoring(scores + _SHOULDER_SHARE * (shoulders - scores), channels=channels.T)

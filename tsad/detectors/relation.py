@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tsad.alarms.alarm import Alarm
 from tsad.alarms.scoring import Scoring
 from tsad.alarms.tail import tail_edge
 from tsad.data.windows import moving_mean, thin
@@ -52,6 +53,9 @@ class Relation(Detector):
             trust = resistant_weights(moving_mean(misses.max(axis=1), self.window))
         misses = np.concatenate([self._misses(piece) for piece in pieces])
         self.edges_ = np.maximum(tail_edge(misses, spared=0.1), _LEAST_EDGE)
+
+    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
+        return Alarm.past_edge(own.scores)
 
     def _score(self, x: FloatArray) -> FloatArray:
         return self._explain(x).scores

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from tsad.alarms.alarm import Alarm
 from tsad.alarms.scoring import Scoring
 from tsad.alarms.tail import tail_edge
 from tsad.data.windows import thin
@@ -39,8 +40,13 @@ class Spike(Detector):
         rows = thin(np.arange(len(x)), _MOST_ROWS, self.seed)
         self.weights_ = np.array([self._interpolation(column, rows) for column in x.T])
         low, high = np.quantile(x[rows], [0.01, 0.99], axis=0, method="nearest")
+        steps = np.abs(np.diff(x, axis=0, prepend=x[:1]))[rows]
+        self.slack_ = self.radius * np.quantile(steps, 0.8, axis=0)[:, None]
         edges = tail_edge(np.concatenate([self._misses(piece) for piece in pieces]))
         self.edges_ = np.maximum(edges, _LEAST_EDGE * np.maximum(high - low, 0.1)[:, None])
+
+    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
+        return Alarm.past_edge(own.scores)
 
     def _score(self, x: FloatArray) -> FloatArray:
         return self._explain(x).scores
@@ -73,4 +79,8 @@ class Spike(Detector):
             misses[:, channel, 1] = (
                 miss - np.einsum("ij,j", around, weights) + median * weights.sum()
             )
-        return np.abs(misses)
+        misses = np.abs(misses)
+        # A mirror folds a steep stretch into a peak, so the outermost rows get some slack.
+        for end in (misses[: self.radius], misses[-self.radius :]):
+            end[:] = np.maximum(end - self.slack_, 0)
+        return misses

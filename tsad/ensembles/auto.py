@@ -1,20 +1,41 @@
 """The default ensemble."""
 
-from tsad.combine.recipe import Recipe
-from tsad.detectors.composite import Composite
+from functools import partial
+
 from tsad.detectors.registry import create
+from tsad.detectors.windowed import choose_window
+from tsad.ensembles.evidence import EvidenceEnsemble, Witness
 from tsad.types import Pieces
 
-_WEIGHTS = {"multiscale_knn": 0.7, "stomp": 0.1, "kmeans": 0.1, "sub_pca": 0.1}
+_LONGEST_FROZEN = 256  # A stream waits for its longest window to fill.
+_LONGEST_RAW = 128
+_PROFILE_ROWS = 16384
 
 
-class Auto(Composite):
-    """The default: a fast ensemble that needs no settings and no torch."""
+class Auto(EvidenceEnsemble):
+    """The default: a fast ensemble that needs no settings and no torch.
+
+    Neighbours at many window lengths carry most of the weight. Three specialists see what they
+    miss: a lone spike, a stuck sensor and a broken relation. Three classics break ties.
+    """
 
     name = "auto"
 
-    def _fit(self, pieces: Pieces) -> None:
-        scores = self._fit_members(
-            {name: create(name, seed=self.seed) for name in _WEIGHTS}, pieces
-        )
-        self._blend(scores, Recipe(combination="sum", weights=_WEIGHTS))
+    def _witnesses(self, pieces: Pieces, frozen: bool) -> dict[str, Witness]:
+        make = partial(create, seed=self.seed)
+        window = choose_window("auto", pieces, longest=_LONGEST_RAW)
+        limit = {"longest": _LONGEST_FROZEN} if frozen else {}
+        witnesses = [
+            Witness(make("multiscale_knn", **limit), 1.0, "contrast", trains=True),
+            Witness(make("spike"), 1.0, "edge"),
+            Witness(make("roughness"), 0.6, "edge"),
+            Witness(make("relation"), 0.6, "edge", trains=True),
+            Witness(make("stomp", window=max(window, 3), max_rows=_PROFILE_ROWS), 0.03, "distance"),
+            Witness(make("sub_pca", window=window), 0.02, "distance"),
+            Witness(make("kmeans", window=window), 0.02, "distance"),
+        ]
+        return {
+            witness.detector.name: witness
+            for witness in witnesses
+            if witness.detector.name != "relation" or pieces[0].shape[1] > 1
+        }

@@ -1,0 +1,37 @@
+"""Telling the summit of a peak in the scores from the skirt that long windows spread around it."""
+
+import numpy as np
+
+from tsad.data.windows import moving_max
+from tsad.types import BoolArray, FloatArray, IntArray
+
+_VALLEY = 0.8  # Ground below this share of a row's height parts it from whatever lies beyond.
+_SADDLE = 0.6  # Between two summits, this share of the height that a flank needs is enough.
+
+
+def summits(heights: FloatArray, candidates: BoolArray, radius: int, share: float) -> BoolArray:
+    """The candidates that reach ``share`` of the peak on whose flank they stand, if it is near.
+
+    A lower peak with a valley around it stands by itself. A long fault often peaks where it starts
+    and where it ends, so the saddle between two like peaks is kept.
+    """
+    doubtful = np.flatnonzero(candidates & (heights < share * moving_max(heights, radius)))
+    sides = np.array([_climb(heights, doubtful, step, radius) for step in (-1, 1)])
+    needed = share * sides.max(axis=0)
+    needed[sides.min(axis=0) >= needed] *= _SADDLE
+    kept = candidates.copy()
+    kept[doubtful] = heights[doubtful] >= needed
+    return kept
+
+
+def _climb(heights: FloatArray, rows: IntArray, step: int, radius: int) -> FloatArray:
+    """The greatest height met in walking from each row, until a valley or the radius."""
+    ground = np.pad(heights, radius, constant_values=-np.inf)
+    top, floor, walking = heights[rows], _VALLEY * heights[rows], np.arange(len(rows))
+    for distance in range(1, radius + 1):
+        met = ground[rows[walking] + radius + step * distance]
+        onward = met >= floor[walking]
+        if not len(walking := walking[onward]):
+            break
+        top[walking] = np.maximum(top[walking], met[onward])
+    return top

@@ -1,0 +1,56 @@
+"""Stretches that are far smoother or rougher than the rest."""
+
+import numpy as np
+
+from tsad.alarms.alarm import Alarm
+from tsad.alarms.scoring import Scoring
+from tsad.alarms.tail import tail_edge
+from tsad.data.windows import moving_max, moving_mean
+from tsad.detectors.base import Detector
+from tsad.detectors.settings import setting
+from tsad.types import FloatArray, Pieces
+
+_STILL = 0.05  # Steps this much smaller than the usual ones count as none.
+_LEAST_EDGE = 0.7
+
+
+class Roughness(Detector):
+    """Scores each row by how much smaller or larger than usual the steps around it are.
+
+    This finds a sensor that sticks in the middle of noise, which neighbours cannot: a flat window
+    lies close to every other. A score of 1 is the most that chance explains.
+    """
+
+    name = "roughness"
+
+    window: int = setting(17, "Rows over which steps are averaged.", low=1, search=(5, 100))
+
+    @property
+    def reach(self) -> int:
+        return self.window + 1
+
+    def _fit(self, pieces: Pieces) -> None:
+        steps = np.concatenate([self._steps(piece) for piece in pieces])
+        self.usual_ = np.maximum(np.median(steps, axis=0), 0.1 * steps.mean(axis=0)) + 1e-6
+        self.edges_ = np.maximum(tail_edge(self._departures(steps), spared=0.08), _LEAST_EDGE)
+
+    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
+        return Alarm.past_edge(own.scores)
+
+    def _score(self, x: FloatArray) -> FloatArray:
+        return self._explain(x).scores
+
+    def _explain(self, x: FloatArray) -> Scoring:
+        smoother, rougher = (self._departures(self._steps(x)) / self.edges_).transpose(2, 0, 1)
+        # A still stretch shows only in the windows that lie wholly inside it.
+        blame = np.maximum(moving_max(smoother, self.window // 2), rougher)
+        return Scoring(blame.max(axis=1), channels=blame)
+
+    def _steps(self, x: FloatArray) -> FloatArray:
+        steps = np.abs(np.diff(x, axis=0)) if len(x) > 1 else np.zeros_like(x)
+        return moving_mean(np.concatenate([steps[:1], steps])[: len(x)], self.window)
+
+    def _departures(self, steps: FloatArray) -> FloatArray:
+        """``(time, channels, 2)``: by what power of e the steps are smaller, and larger."""
+        ratio = np.log(steps / self.usual_ + _STILL)
+        return np.stack([-ratio, ratio], axis=2)
