@@ -1,0 +1,59 @@
+"""SELECT, the baseline of AutoTSAD, from "Less is More: Building Selective Anomaly Ensembles"."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+
+from tsad.alarms.alarm import Alarm
+from tsad.alarms.bounded import matched_alarm
+from tsad.alarms.scoring import Scoring
+from tsad.combine.normalise import normalise
+from tsad.combine.selective import CONSENSUSES, SelectiveBlend, Strategy
+from tsad.detectors.composite import Composite
+from tsad.detectors.settings import Window, setting
+from tsad.ensembles.autotsad.pool import BASE_METHODS, QUICK, WEAK, make_pool, period_and_window
+from tsad.types import FloatArray, Pieces
+
+
+class Select(Composite):
+    """Keeps the members that agree with the rest, and joins them by rank."""
+
+    name = "select"
+
+    strategy: Strategy = setting(
+        "horizontal",
+        "Choose by correlation with the mean (vertical) or by the majority's anomalies.",
+        search=["vertical", "horizontal"],
+    )
+    members: tuple[str, ...] = setting(BASE_METHODS, "The methods to choose from.")
+    window: Window = setting("auto", "Rows per window of the members.", low=3)
+    defaults: Literal["tuned", "weak"] = setting(
+        "tuned",
+        "The members' settings: those of autotsad, or the weak ones of its paper's baseline.",
+    )
+
+    def _fit(self, pieces: Pieces) -> None:
+        window = self.insight_.inferred["window"] = period_and_window(pieces, self.window)[1]
+        pool = make_pool(
+            self.members, window, self.seed, WEAK if self.defaults == "weak" else QUICK
+        )
+        scores = self._fit_members(pool, pieces)
+        self.selection_ = SelectiveBlend.fit(self._table(scores), self.strategy)
+        names = list(scores)
+        chosen = [names[member] for member in self.selection_.members]
+        self.insight_.members = {name: {"used": name in chosen} for name in names}
+        self.insight_.inferred["selected"] = chosen
+        self.insight_.inferred["consensuses"] = [CONSENSUSES[kept] for kept in self.selection_.kept]
+
+    def _combine(self, x: FloatArray, scores: dict[str, FloatArray]) -> FloatArray:
+        return self.selection_(self._table(scores))
+
+    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
+        chosen = self._table(own.members)[:, self.selection_.members]
+        companion = normalise(chosen, "zscore").mean(axis=1)
+        flagged = np.count_nonzero(companion > super()._alarm(Scoring(companion), normal).limit)
+        return matched_alarm(own.scores, int(flagged), ceiling=2.0)
+
+    def _table(self, scores: Mapping[str, FloatArray]) -> FloatArray:
+        return np.column_stack([scores[name] for name in self.members_])
