@@ -118,6 +118,31 @@ def test_measurements_with_the_names_of_times_stay_channels():
     assert read(ramp, expected=("depth", "flow")).channels == ("depth", "flow")
 
 
+def test_a_second_clock_is_skipped_and_a_ramp_with_a_fault_is_not_one():
+    assert read(FRAME.assign(unix=1_700_000_000 + np.arange(ROWS))).channels == ("flow", "level")
+    ramp = np.where(np.arange(ROWS) == 50, 500, np.arange(ROWS))
+    assert read(pd.DataFrame({"fill": ramp, "flow": FRAME.flow})).channels == ("fill", "flow")
+
+
+def test_a_bad_first_value_is_not_taken_for_a_unit(tmp_path):
+    cells = ["ERR", *FRAME.level[1:]]
+    for text in ("v\n" + lines(cells), "v,w\n" + lines(cells, FRAME.flow)):
+        recording = read_text(tmp_path, text)
+        assert (len(recording), recording.channels[0], recording.bridged[0, 0]) == (ROWS, "v", True)
+
+
+def test_a_table_with_two_keys_names_both():
+    table = pd.concat([FRAME.assign(site=site, part=part) for site in "ab" for part in "xy"])
+    with pytest.raises(InputError, match="--group-by site,part"):
+        read(table)
+    assert list(read_groups(table, ReadOptions(group_by="site,part"))) == [
+        "a-x",
+        "a-y",
+        "b-x",
+        "b-y",
+    ]
+
+
 def test_repeated_names_are_told_apart(tmp_path):
     text = "v,v\n" + lines(FRAME.flow, FRAME.level)
     assert read_text(tmp_path, text).channels == ("v", "v (2)")

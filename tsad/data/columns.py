@@ -32,9 +32,14 @@ class Roles:
 
     def channel_names(self, table: Table) -> tuple[str, ...]:
         """Without a header, channels are numbered among themselves, as those of an array are."""
-        if table.header is None:
+        if not self.are_named(table):
             return tuple(f"ch{index}" for index in range(len(self.channels)))
-        return tuple(names.distinct(table.header[at] or f"column {at}" for at in self.channels))
+        return tuple(names.distinct(table.names[at] or f"column {at}" for at in self.channels))
+
+    def are_named(self, table: Table) -> bool:
+        """The 0, 1, 2 that pandas puts above the columns of an array are no names."""
+        numbers = [str(index) for index in range(len(self.channels))]
+        return table.header is not None and [table.header[at] for at in self.channels] != numbers
 
     def values(self) -> FloatArray:
         return np.column_stack([numbers.values for numbers in self.channels.values()])
@@ -55,7 +60,8 @@ def find_roles(table: Table, options: ReadOptions, expected: Sequence[str] = ())
     if clash := [titles[place] for place in asked if place in taken]:
         raise InputError(f"The column {quote(clash[0])} cannot be a channel and something else.")
     places = asked or [place for place in range(len(titles)) if place not in taken]
-    channels = _channels(table, {at: numbers.read(table, at) for at in places}, sure)
+    read = {place: numbers.read(table, place) for place in places}
+    channels = _channels(table, read, sure, timed=time is not None)
     if _ends_with_label(table, options, channels, expected):
         label = channels.popitem()[0]
         table.notes.say("Took the last column for labels; --label-column none makes it a channel.")
@@ -96,7 +102,9 @@ def _ends_with_label(
     return bool(np.isin(label, (0, 1)).all() and not np.isin(value, (0, 1)).all())
 
 
-def _channels(table: Table, read: dict[int, Numbers], sure: set[int]) -> dict[int, Numbers]:
+def _channels(
+    table: Table, read: dict[int, Numbers], sure: set[int], timed: bool
+) -> dict[int, Numbers]:
     channels: dict[int, Numbers] = {}
     skipped: dict[str, list[str]] = {}
     for place, numbers in read.items():
@@ -106,6 +114,8 @@ def _channels(table: Table, read: dict[int, Numbers], sure: set[int]) -> dict[in
             raise InputError(
                 f"The column {quote(name)} holds {_example(table, place, numbers)}, not numbers."
             )
+        if reason is None and timed and len(read) > 1 and _counts_too(name, numbers):
+            reason = "time"
         if reason is None or place in sure:
             channels[place] = numbers
         elif name or reason != "empty":
@@ -135,6 +145,15 @@ def _reason_to_skip(table: Table, place: int, numbers: Numbers, has_company: boo
         if counts or (names.is_unnamed(name) and (name or place == 0)):
             return "index"
     return None
+
+
+def _counts_too(name: str, numbers: Numbers) -> bool:
+    """Whether a column gives the time once more, as a running number."""
+    moves = np.diff(numbers.values[numbers.known])
+    if len(moves) < 8 or not (names.is_time(name) or names.may_be_time(name)):
+        return False
+    step = np.median(moves)
+    return bool(step != 0 and np.mean(np.abs(moves - step) < 1e-3 * abs(step)) > 0.9)
 
 
 def _example(table: Table, place: int, numbers: Numbers) -> str:

@@ -35,27 +35,42 @@ def group_rows(table: Table, group_by: str) -> dict[str, IntArray]:
     return dict(zip(titles, rows, strict=True))
 
 
-def refuse_long_table(table: Table, roles: Roles, time: TimeAxis) -> None:
+def check_for_groups(table: Table, roles: Roles, time: TimeAxis) -> None:
     """Several series read as one would be nonsense, so name the column that tells them apart."""
-    moments = time.elapsed()
-    if (np.diff(moments) > 0).all():
+    taken = {roles.label, *(roles.time.places if roles.time else ())}
+    places = [at for at, column in enumerate(table.columns) if at not in taken and _is_key(column)]
+    texts = [place for place in places if place not in roles.channels]
+    stamps = np.unique(time.elapsed(), return_inverse=True)[1]
+    rows_a_stamp = len(table) / (stamps.max() + 1)
+    if rows_a_stamp < 1.25:
+        for place in texts:
+            if (
+                _names_a_series(name := table.names[place])
+                and 1 < _codes(table, [place]).max() + 1 < len(table) / 16
+            ):
+                table.notes.say(f"If each {quote(name)} is a series of its own, give --group-by.")
         return
-    stamps, which = np.unique(moments, return_inverse=True)
-    if len(stamps) > 0.8 * len(table):
-        return
-    for place, column in enumerate(table.columns):
-        name = table.names[place]
-        if place == roles.label or (roles.time and place in roles.time.places):
-            continue
-        if not (is_text(column) or pa.types.is_primitive(column.type)):
-            continue
-        keys = column.dictionary_encode(null_encoding="encode")
-        series = len(keys.dictionary)
-        hinted = place not in roles.channels or names.key(name).endswith(_NAMES_A_SERIES)
-        if 1 < series <= (len(table) / 4 if hinted else 1.2 * len(table) / len(stamps)):
-            pairs = len(np.unique(which * series + keys.indices.to_numpy()))
-            if pairs > 0.98 * len(table):
-                raise InputError(
-                    f"The time stamps repeat for each value of {quote(name)}, so the table holds "
-                    f"several series; give --group-by {name or place}."
-                )
+    for key in [*([place] for place in places), *([texts] if len(texts) > 1 else [])]:
+        codes, name = _codes(table, key), ",".join(table.names[at] or str(at) for at in key)
+        series = codes.max() + 1
+        most = len(table) / 4 if key[0] in texts or _names_a_series(name) else 1.2 * rows_a_stamp
+        if 1 < series <= most and len(np.unique(stamps * series + codes)) > 0.98 * len(table):
+            raise InputError(
+                f"The time stamps repeat for each value of {quote(name)}, so the table holds "
+                f"several series; give --group-by {name}."
+            )
+
+
+def _is_key(column: pa.Array) -> bool:
+    return is_text(column) or pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
+
+
+def _names_a_series(name: str) -> bool:
+    return names.key(name).endswith(_NAMES_A_SERIES)
+
+
+def _codes(table: Table, places: list[int]) -> IntArray:
+    """A number from 0 for each combination of values in these columns."""
+    texts = [table.columns[place].cast(pa.string()).fill_null("") for place in places]
+    joined = pc.binary_join_element_wise(*texts, "\0")
+    return joined.dictionary_encode().indices.to_numpy().astype(np.int64)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from tsad.data.cells import CURRENCY, FALSE, MISSING, SPELLINGS, TRUE
 from tsad.data.notes import quote
 from tsad.data.options import ReadOptions
-from tsad.data.table import Table, is_text, mask, plain_text
+from tsad.data.table import Table, converted, is_text, mask, plain_text
 from tsad.errors import InputError
 from tsad.types import BoolArray, FloatArray
 
@@ -153,7 +153,7 @@ def _is_opaque(column: pa.Array) -> bool:
 
 
 def _floats(column: pa.Array) -> FloatArray:
-    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return converted(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
 def _any(text: pa.Array, pattern: str) -> bool:

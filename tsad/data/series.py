@@ -9,7 +9,7 @@ import numpy as np
 from tsad.data.columns import find_roles, read_labels, report_unreadable
 from tsad.data.files.formats import is_source, open_table
 from tsad.data.files.source import plain_name, title_of
-from tsad.data.groups import group_rows, refuse_long_table
+from tsad.data.groups import check_for_groups, group_rows
 from tsad.data.mending import mend
 from tsad.data.notes import count
 from tsad.data.options import ReadOptions
@@ -82,11 +82,8 @@ def _series(
     roles = find_roles(table, options, expected)
     report_unreadable(table, roles)
     time = roles.time.axis(table) if roles.time else TimeAxis(np.arange(len(table)))
-    if roles.time:
-        refuse_long_table(table, roles, time)
+    check_for_groups(table, roles, time)
     labels, channels = read_labels(table, roles), roles.channel_names(table)
     recording = mend(roles.values(), channels, time, table.notes)
-    numbered = channels == tuple(f"ch{index}" for index in range(len(channels)))
-    named = table.header is not None and not (numbered and table.header[0] == "")
-    recording = replace(recording, labels=labels, name=name, named=named)
+    recording = replace(recording, labels=labels, name=name, named=roles.are_named(table))
     return Series(recording, rows, tuple(roles.channels), roles.numbers.marks)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from tsad.data.dates import Order, day_number, possible_orders, zone_minutes
 from tsad.data.notes import Notes, quote
 from tsad.data.options import ReadOptions
-from tsad.data.table import is_text, mask, plain_text
+from tsad.data.table import converted, is_text, mask, plain_text
 from tsad.errors import InputError
 from tsad.types import BoolArray, FloatArray, IntArray
 
@@ -28,6 +28,7 @@ _PARTS = (
 )
 _RESPELLINGS = (
     (r"^(\d{8})[t_ ](\d\d)(\d\d)(\d\d)?", r"\1 \2:\3:0\4"),
+    (r"^(\d\d?:\d\d\.\d+)$", r"0:\1"),
     (r":0(\d\d)", r":\1"),
     (r"([ t_])(\d\d?)[.-](\d\d)[.-](\d\d)$", r"\1\2:\3:\4"),
     (r"(\d)[t ](\d\d)$", r"\1 \2:00"),
@@ -91,7 +92,7 @@ class StampReader:
             notes.inferred["time_format"] = self.options.time_format
             return _by_pattern(pc.utf8_trim_whitespace(column), self.options.time_format)
         with suppress(pa.ArrowInvalid):
-            stamps = _typed(column.cast(pa.timestamp("us")))
+            stamps = _typed(converted(column, pa.timestamp("us")))
             notes.inferred["time_format"] = "year first"
             return stamps
         return self._text(column, notes)

@@ -76,6 +76,12 @@ def mask(condition: pa.Array) -> BoolArray:
     return condition.fill_null(False).to_numpy(zero_copy_only=False)
 
 
+def converted(column: pa.Array, kind: pa.DataType, safe: bool = True) -> pa.Array:
+    """Cast a column. Each cell that fails costs Arrow dearly, so a few are tried first."""
+    column[:100].cast(kind, safe=safe)
+    return column.cast(kind, safe=safe)
+
+
 def is_blank(column: pa.Array) -> BoolArray:
     if is_text(column):
         return ~mask(pc.not_equal(pc.utf8_trim_whitespace(column), ""))

@@ -14,9 +14,10 @@ from tsad.data.notes import count, listing, quote
 from tsad.data.numbers import NumberReader
 from tsad.data.options import ReadOptions
 from tsad.data.stamps import StampReader, Stamps, epoch_unit
-from tsad.data.table import Table, is_text, text_of
+from tsad.data.table import Table, converted, is_text, text_of
 from tsad.data.timeaxis import TimeAxis
 from tsad.errors import InputError
+from tsad.types import FloatArray
 
 _SAMPLE = 50
 _FEWEST_FOR_A_COUNTER = 8
@@ -133,6 +134,8 @@ def _stamp_columns(table: Table, free: Sequence[int], options: ReadOptions) -> l
         for choice in choices:
             if all(":" not in cell or " 00:00:00" in cell for cell in samples.get(choice[0], ())):
                 choice.append(clock)
+    if len(table) >= _FEWEST_FOR_A_COUNTER:  # A version such as 1.2.10 only looks like a date.
+        choices = [c for c in choices if c[0] in titled or _distinct(table, c) > 1]
     if not choices:
         return []
     most = max(_distinct(table, choice) for choice in choices)
@@ -170,56 +173,47 @@ def _calendar_columns(table: Table, free: Sequence[int]) -> list[int]:
 
 
 def _counter_column(table: Table, free: Sequence[int], numbers: NumberReader) -> list[int]:
-    """A column of numbers that tell the time. The vaguer its name, the more even it must be."""
-    numeric = [place for place in free if not table.header or table.header[place]]
-    titles = table.names
-    for place in sorted(free, key=lambda at: not names.is_time(titles[at])):
-        name = titles[place]
-        sure, first = names.is_time(name), place == free[0]
-        vague = names.may_be_time(name) or (place not in numeric or names.is_unnamed(name))
-        if not (sure or vague or first) or not _is_numeric(table.columns[place]):
+    """A column of numbers that tell the time, the best named first."""
+    for place in sorted(free, key=lambda at: not names.is_time(table.names[at])):
+        name, column = table.names[place], table.columns[place]
+        hinted = names.is_time(name) or names.may_be_time(name) or names.is_unnamed(name)
+        if not _is_numeric(column) or not (hinted or place == free[0] or _is_long_integer(column)):
             continue
         values = numbers.read(table, place).values
-        values = values[~np.isnan(values)]
-        if len(values) < _FEWEST_FOR_A_COUNTER:
-            if sure and len(values):
+        if _tells_time(values[~np.isnan(values)], name if table.header else None, place == free[0]):
+            others = [at for at in range(len(table.columns)) if at != place]
+            others = [at for at in others if hinted or not names.is_label(table.names[at])]
+            if names.is_time(name) or any(numbers.read(table, at).is_numeric for at in others):
                 return [place]
-            continue
-        moves = np.diff(values)
-        moves = moves[moves != 0]
-        if not len(moves):
-            continue
-        ordered = max(np.mean(moves > 0), np.mean(moves < 0)) >= 0.9
-        steps = np.diff(np.unique(values))
-        even = np.mean(np.abs(steps / np.median(steps) - 1) < 1e-3)
-        since_1970 = epoch_unit(values) is not None
-        if table.header and names.is_index(name) and not since_1970 and not (values % 1).any():
-            continue
-        if sure:
-            found = ordered or since_1970 or (even > 0.9 and 2 * len(steps) > len(values))
-        elif vague:
-            steady = bool((moves > 0).all() or (moves < 0).all()) and 2 * len(moves) > len(values)
-            found = (steady or (ordered and even > 0.9 and len(steps) > 60)) and (
-                since_1970 or even > 0.5 or first
-            )
-        else:
-            unbroken = ordered and len(steps) == len(values) - 1
-            found = unbroken and (even > 0.9 or (since_1970 and not table.header))
-        if found and _has_other_values(table, place):
-            return [place]
     return []
 
 
-def _has_other_values(table: Table, place: int) -> bool:
-    return any(
-        _is_numeric(column) or pa.types.is_boolean(column.type) or _is_truth(column)
-        for at, column in enumerate(table.columns)
-        if at != place and not names.is_label(table.names[at])
-    ) or names.is_time(table.names[place])
+def _is_long_integer(column: pa.Array) -> bool:
+    return all(len(cell) >= 9 and cell.isdigit() for cell in _sample(column[:5]))
 
 
-def _is_truth(column: pa.Array) -> bool:
-    return pa.types.is_decimal(column.type) or (is_text(column) and _mostly(column, "truth"))
+def _tells_time(values: FloatArray, name: str | None, first: bool) -> bool:
+    """The vaguer a column's name, the more evenly its numbers must count."""
+    sure = names.is_time(name or "")
+    if len(values) < _FEWEST_FOR_A_COUNTER:
+        return sure and len(values) > 0
+    moves, steps = np.diff(values), np.diff(np.unique(values))
+    if not len(steps):
+        return False
+    moves = moves[moves != 0]
+    forward = max(np.mean(moves > 0), np.mean(moves < 0))
+    even = np.mean(np.abs(steps / np.median(steps) - 1) < 1e-3)
+    since_1970 = epoch_unit(values) is not None
+    if sure:
+        return forward >= 0.9 or since_1970 or (even > 0.9 and 2 * len(steps) > len(values))
+    if name is not None and names.is_index(name) and not since_1970 and not (values % 1).any():
+        return False
+    if name is not None and (names.may_be_time(name) or names.is_unnamed(name)):
+        steady = forward == 1 and 2 * len(moves) > len(values)
+        mostly = forward >= 0.9 and even > 0.9 and len(steps) > 60
+        return (steady or mostly) and (since_1970 or even > 0.5 or first)
+    strict = forward == 1 and len(moves) == len(values) - 1
+    return strict and (first or since_1970) and (even > 0.9 or (since_1970 and name is None))
 
 
 def _exact_numbers(table: Table, place: int, numbers: NumberReader) -> np.ndarray:
@@ -227,7 +221,7 @@ def _exact_numbers(table: Table, place: int, numbers: NumberReader) -> np.ndarra
     column = table.columns[place]
     if not column.null_count:
         with suppress(pa.ArrowInvalid):
-            return column.cast(pa.int64()).to_numpy()
+            return converted(column, pa.int64()).to_numpy()
     return numbers.read(table, place).values
 
 

@@ -117,7 +117,7 @@ class RowReader:
             options = replace(options, time_column=options.time_column or "0")
         roles = find_roles(table, options, self.channels)
         places = list(roles.channels)
-        if self.named and table.header:
+        if self.named and roles.are_named(table):
             found = names.match_channels(self.channels, roles.channel_names(table))
             places = [places[at] for at in found]
         elif len(places) != len(self.channels):

@@ -20,7 +20,7 @@ from tsad.errors import InputError
 from tsad.types import IntArray
 
 _HEAD_BYTES = 1 << 21
-_BATCH_CELLS = 1 << 18
+_BATCH_ROWS = 512
 _FEWEST_IN_A_LINE = 8
 
 
@@ -111,7 +111,7 @@ def _one_by_one(
     rows = _fitted_rows(text, start, delimiter, layout.width, notes)
     parts: list[list[pa.Array]] = [[] for _ in range(layout.width)]
     lines = [np.empty(0, dtype=np.int64)]
-    while batch := list(islice(rows, 1 + _BATCH_CELLS // layout.width)):
+    while batch := list(islice(rows, _BATCH_ROWS)):
         lines.append(np.array([line for line, _ in batch]))
         for part, cells in zip(parts, zip(*(row for _, row in batch), strict=True), strict=True):
             part.append(pa.array(cells, pa.string()))

@@ -99,6 +99,8 @@ def _is_one_column(lines: Sequence[str], delimiter: str, options: ReadOptions) -
     if not numbers or len(numbers) < 0.9 * (len(lines) - first - kinds[first:].count("missing")):
         return False
     above = [line for line, kind in zip(lines[:first], kinds, strict=False) if kind == "text"]
+    if delimiter == SPACE and all(re.fullmatch(r"\d{3}( \d{3})+", number) for number in numbers):
+        return False
     if above:
         return len(split(above[-1], delimiter)) != len(split(numbers[-1], delimiter))
     if delimiter != "," or options.decimal is not None:

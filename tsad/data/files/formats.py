@@ -2,7 +2,9 @@
 
 import io
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from os import PathLike
 from typing import Any
 
@@ -43,6 +45,8 @@ def open_table(data: Any, options: ReadOptions) -> Table:
         return table_of([row.tolist() if hasattr(row, "tolist") else row for row in data], notes)
     if isinstance(data, np.ndarray):
         return _from_array(data, notes)
+    if isinstance(data, Sequence | Iterator) and not isinstance(data, bytes):
+        return open_table(list(islice(data, limits.MOST_ROWS + 1)), options)
     raise InputError(f"Cannot read a {type(data).__name__}; give a path, an array or a DataFrame.")
 
 
@@ -72,7 +76,9 @@ def _from_file(source: Any, options: ReadOptions, notes: Notes) -> Table:
     notes.inferred["format"] = "text"
     encoding = decoding.choose_encoding(content, options.encoding, notes)
     content, line_end = decoding.to_utf8(content, encoding, title)
-    if looks_like_json(content):
+    if looks_like_json(content) or (
+        suffix.startswith((".json", ".ndjson")) and content[:1] == b"["
+    ):
         notes.inferred["format"] = "JSON"
         return read_json(content, title, notes)
     return read_delimited(content, options, notes, line_end)
@@ -159,10 +165,7 @@ def _from_pandas(data: Any, notes: Notes) -> Table:
     frame = data.to_frame() if data.ndim == 1 else data
     limits.check_shape(*frame.shape)
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
-    header = [
-        f"ch{name}" if unnamed else names.tidy(" ".join(map(str, np.atleast_1d(name))))
-        for name in frame.columns
-    ]
+    header = [names.tidy(" ".join(map(str, np.atleast_1d(name)))) for name in frame.columns]
     table = Table([_from_series(series) for _, series in frame.items()], header, notes)
     numeric = all(dtype.kind in "biuf" for dtype in frame.dtypes)
     counts_rows = frame.index.names == [None] and frame.index.dtype.kind in "iu"

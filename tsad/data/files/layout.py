@@ -24,9 +24,11 @@ _JUDGED_ROWS, _JUDGED_COLUMNS = 40, 30
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.{0,8}[°%/³²µ$€].{0,8}|-|units?|(yy|dd|hh|mm)[ymdhs:/. -]+|deg ?\w?|utc"
     r"|[kmunchg]?(m|g|s|v|a|w|wh|pa|hz|bar|l|n|nm|j|va|var)|[cfkh]|sec|min|rpm|psi|pp[mb]|dbm?"
-    r"|iso ?8601|rad|mph|gpm|lux|ohm|volts?|amps?|celsius|percent|pcs|bool|usd|eur|rn|avg|smp",
+    r"|iso ?8601|rad|mph|gpm|lux|ohm|volts?|amps?|celsius|percent|pcs|bool|usd|eur|rn|avg|smp"
+    r"|kelvin|fahrenheit|degrees?|inch(es)?|(met|lit)(re|er)s?|watts?|ft|lbs?",
     re.I,
 )
+_FAILURE = re.compile(r"err(or)?|bad|invalid|fault|fail(ed)?|timeout|offline|unknown|no data", re.I)
 _SUMMARY = re.compile(
     r"\W*((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?"
     r"|std|count|end|итого|合计)\b.{0,20}",
@@ -130,10 +132,13 @@ def _is_data(row: Row, kinds: dict[int, Kind], width: int, headed: bool) -> bool
         return False
     if found[min(kinds)] == kinds[min(kinds)] == "stamp":
         return True
-    numbered = [cell.strip() for cell in row[1:]] == list(map(str, range(width - 1)))
-    if not headed and width > 1 and not row[0].strip() and numbered:
-        return False
-    return fits[0] and (headed or 2 * sum(fits) > len(fits))
+    if not headed:
+        over_index = 0 in kinds and not row[0].strip() and all(map(str.isdigit, row[1:]))
+        return fits[0] and 2 * sum(fits) > len(fits) and not over_index
+    words = [row[at].strip() for at in kinds if found[at] == "text"]
+    if fits[0] or (words and all(map(_FAILURE.fullmatch, words))):
+        return True
+    return 2 * sum(fits) >= len(fits) and not any(map(_UNIT.fullmatch, words))
 
 
 def _counts_columns(rows: Sequence[Row]) -> bool:
