@@ -10,9 +10,10 @@ from tsad.detectors.settings import setting
 from tsad.kernels.rolling import rolling_mean
 from tsad.types import FloatArray, IntArray, Pieces
 
-_NEAR = 2  # Steps on either side that give a step its slope, and that a jump must stand out from.
-_BLOCK = 64
+_NEAR = 3  # Steps on either side that give a step its slope, and that a jump must stand out from.
+_BLOCK = 32
 _ALIKE = 1.5  # The jumps into and out of an offset differ by at most this factor.
+_LEAST_REPEATS = 2.5
 
 
 class SensorFault(Detector):
@@ -31,18 +32,35 @@ class SensorFault(Detector):
 
     @property
     def reach(self) -> int:
-        return 3 * self.longest + self.window + 4 * _NEAR
+        return 4 * self.longest + self.window + 4 * _NEAR
 
     def _fit(self, pieces: Pieces) -> None:
-        self.limits_ = self._limits(pieces, normal=True)
+        self._calibrate(pieces, share=0.99, factor=1.5)
 
     def _analyse(self, pieces: Pieces, train_rows: int | None) -> Scoring:
         if train_rows is not None:
             return super()._analyse(pieces, train_rows)
-        self.limits_ = self._limits(pieces, normal=False)
+        self._calibrate(pieces, share=0.75, factor=4)  # Any stretch may hold a fault.
         scoring = self._explain_pieces(pieces)
         self.alarm_ = self._alarm(scoring, normal=False)
         return scoring
+
+    def _calibrate(self, pieces: Pieces, share: float, factor: float) -> None:
+        """Put each limit ``factor`` times above what ``share`` of the short blocks stay under."""
+
+        def level(rows: FloatArray, share: float) -> FloatArray:
+            peaks = np.maximum.reduceat(np.abs(rows), range(0, rows.shape[-1], _BLOCK), axis=-1)
+            return np.quantile(peaks, share, axis=-1, method="higher")
+
+        bends, limits = [], []
+        for channel in zip(*(piece.T for piece in pieces), strict=True):
+            turns = np.concatenate([np.diff(x, 2, prepend=x[0], append=x[-1]) for x in channel])
+            bend = max(float(level(turns, 0.75)), 1e-9 if turns.any() else 1e-3)
+            signs = np.concatenate([self._signs(x, bend, np.inf) for x in channel], axis=1)
+            least = [_LEAST_REPEATS, bend / np.sqrt(self.window), 2 * bend, 2 * bend]
+            bends.append(bend)
+            limits.append(np.maximum(factor * level(signs, share), least))
+        self.bends_, self.limits_ = np.array(bends), np.array(limits)
 
     def _alarm(self, own: Scoring, normal: bool) -> Alarm:
         return Alarm(0.0, 1.0)
@@ -51,51 +69,37 @@ class SensorFault(Detector):
         return self._explain(x).scores
 
     def _explain(self, x: FloatArray) -> Scoring:
-        ratios = [self._ratio(*channel) for channel in zip(x.T, self.limits_, strict=True)]
+        ratios = [
+            (self._signs(values, bend, limits[0]).T / limits).max(axis=1)
+            for values, bend, limits in zip(x.T, self.bends_, self.limits_, strict=True)
+        ]
         blame = np.log2(1 + np.column_stack(ratios))
         return Scoring(blame.max(axis=1), channels=blame)
 
-    def _ratio(self, x: FloatArray, limits: FloatArray) -> FloatArray:
-        stuck, noise, jumps = (
-            sign / limit for sign, limit in zip(self._signs(x), limits, strict=True)
-        )
-        jumps[1:][stuck[:-1] > 1] = 0  # A sensor that comes unstuck jumps back to the truth.
-        return np.max([stuck, noise, _offsets(jumps, self.longest)], axis=0)
+    def _signs(self, x: FloatArray, bend: float, most_repeats: float) -> FloatArray:
+        """For each row: its run of repeats, its noise, its offset, and any other jump into it.
 
-    def _signs(self, x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """For each row: the length of its run of repeats, the noise, and the jump into it."""
+        ``bend`` is the channel's usual change of slope, below which a jump starts no offset.
+        """
         steps = np.diff(x, prepend=x[0])
         run = np.cumsum(steps != 0)
         repeats = np.where(steps == 0, np.minimum(np.bincount(run)[run] - 1, self.longest), 0)
 
-        sudden = steps - np.median(_around(steps, _NEAR), axis=1)
+        sudden = steps - np.median(_around(steps), axis=1)
         zigzag = np.minimum(_zigzag(steps), _zigzag(sudden))
         means = rolling_mean(np.pad(zigzag, self.window - 1), self.window)
         noise = np.minimum(means[: len(x)], means[self.window - 1 :])  # Both sides must show it.
 
-        others = np.delete(_around(np.abs(sudden), _NEAR), _NEAR, axis=1).max(axis=1)
-        return repeats, noise, np.sign(sudden) * np.maximum(np.abs(sudden) - others, 0)
-
-    def _limits(self, pieces: Pieces, normal: bool) -> FloatArray:
-        """``(channels, 3)``: clear of all rows if they are ``normal``, and else of most."""
-        limits = []
-        for channel in zip(*(piece.T for piece in pieces), strict=True):
-            signs = np.concatenate([[*self._signs(x), _bends(x)] for x in channel], axis=1)
-            peaks = np.maximum.reduceat(np.abs(signs), range(0, signs.shape[1], _BLOCK), axis=1)
-            usual = np.quantile(peaks, 0.75, axis=1)
-            limit = np.maximum(1.5 * peaks.max(axis=1), 2 * usual) if normal else 4 * usual
-            # A channel that never moves has no scale of its own, and is not stuck.
-            bend = max(usual[3], 1e-9) if usual[3] or peaks[3].max() else 1e-3
-            limits.append(np.maximum(limit[:3], [2.5, bend / self.window, 2 * bend]))
-        return np.array(limits)
+        # A jump is one of at most two large steps nearby; more of them are noise or a real swing.
+        third = np.sort(_around(np.abs(sudden)), axis=1)[:, -3]
+        jumps = np.where(np.abs(sudden) > 3 * third, sudden, 0)
+        jumps[1:][repeats[:-1] > most_repeats] = 0  # Coming unstuck is a jump back to the truth.
+        least = np.maximum(2 * bend, 8 * _around(zigzag).max(axis=1))  # Noise starts no offset.
+        return np.array([repeats, noise, *_offsets(jumps, least, self.longest)])
 
 
-def _around(values: FloatArray, radius: int) -> FloatArray:
-    return sliding_window_view(np.pad(values, radius, mode="reflect"), 2 * radius + 1)
-
-
-def _bends(x: FloatArray) -> FloatArray:
-    return np.pad(np.diff(x, 2), (0, min(2, len(x))))
+def _around(values: FloatArray) -> FloatArray:
+    return sliding_window_view(np.pad(values, _NEAR, mode="reflect"), 2 * _NEAR + 1)
 
 
 def _zigzag(steps: FloatArray) -> FloatArray:
@@ -104,22 +108,23 @@ def _zigzag(steps: FloatArray) -> FloatArray:
     return np.where(steps * after < 0, np.minimum(np.abs(steps), np.abs(after)), 0)
 
 
-def _offsets(jumps: FloatArray, longest: int) -> FloatArray:
-    """Mark the rows between a jump and the like one that undoes it, and any other jump's row.
+def _offsets(jumps: FloatArray, least: FloatArray, longest: int) -> tuple[FloatArray, FloatArray]:
+    """The size of the offset between a jump and a like one that undoes it, and the other jumps.
 
-    Of two such pairs that share a jump, the shorter is the fault. An end of the series can stand
+    Of two pairs that share a jump, the shorter is the fault. A nearby end of the series can stand
     in for a jump, since a fault may have begun before it or last beyond it.
     """
-    marks = np.abs(jumps)
-    at: IntArray = np.r_[0, np.flatnonzero(marks > 1), len(jumps)]
+    offsets, lone = np.zeros(len(jumps)), np.abs(jumps)
+    at: IntArray = np.r_[0, np.flatnonzero(lone > least), len(jumps)]
     if len(at) == 2:
-        return marks
+        return offsets, lone
     sizes = jumps[at[1:-1]]
     sizes = np.r_[-sizes[0], sizes, -sizes[-1]]
-    undone = -sizes[1:] / sizes[:-1]
-    fits = (undone < _ALIKE) & (undone > 1 / _ALIKE) & (np.diff(at) <= longest)
-    gaps = np.pad(np.where(fits, np.diff(at), np.inf), 1, constant_values=np.inf)
+    undone, gaps = -sizes[1:] / sizes[:-1], np.diff(at)
+    gaps[[0, -1]] *= 2
+    fits = (undone < _ALIKE) & (undone > 1 / _ALIKE) & (gaps <= longest)
+    gaps = np.pad(np.where(fits, gaps, np.inf), 1, constant_values=np.inf)
     for pair in np.flatnonzero((gaps[1:-1] < gaps[:-2]) & (gaps[1:-1] <= gaps[2:])):
-        marks[at[pair] : at[pair + 1]] = np.abs(sizes[pair : pair + 2]).min()
-        marks[at[pair + 1] : at[pair + 1] + 1] = 0
-    return marks
+        offsets[at[pair] : at[pair + 1]] = np.abs(sizes[pair : pair + 2]).min()
+        lone[at[pair] : at[pair + 1] + 1] = 0
+    return offsets, lone

@@ -1,6 +1,5 @@
 """The methods that an experiment compares, and the random scorer that stands beside them."""
 
-import re
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ from tsad.detectors.base import Detector
 from tsad.detectors.estimator import Estimator, is_estimator
 from tsad.detectors.registry import create
 from tsad.errors import InputError
+from tsad.service.spelling import as_number
 from tsad.store.atomic import replacing
 from tsad.types import FloatArray, Pieces
 
@@ -64,7 +64,7 @@ class Candidate:
             case {"method": str(method), **rest}:
                 name, settings = rest.pop("name", method), rest.pop("settings", None) or {}
                 if isinstance(settings, Mapping):
-                    given = {str(key): _number(value) for key, value in (rest | settings).items()}
+                    given = {str(key): as_number(value) for key, value in (rest | settings).items()}
                     return cls(str(name), method, given)
         raise InputError(f"A method is a name, or a mapping with method and settings, not {entry}.")
 
@@ -85,9 +85,3 @@ class Candidate:
             raise InputError("Its settings hold an object, which is not plain data.") from error
         with replacing(path) as scratch:
             scratch.write_text(f"# {' '.join(comment.split())}\n{text}", encoding="utf-8")
-
-
-def _number(value: Any) -> Any:
-    """YAML takes 1e-3 for text."""
-    exponential = isinstance(value, str) and re.fullmatch(r"[+-]?\d+(\.\d*)?[eE][+-]?\d+", value)
-    return float(value) if exponential else value

@@ -1,0 +1,82 @@
+"""How tsad bench scales on a Dask cluster on this machine, with generated files.
+
+speed:  200 files on one worker and on two, each with one thread.
+memory: the client's memory over 2,000 files, one of them bad, and what a task costs.
+"""
+
+import argparse
+import logging
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from tsad.execution import Executor
+from tsad.execution.loopback import loopback_cluster
+from tsad.experiments.bench import run_bench
+from tsad.experiments.plan import Plan
+
+
+def write_files(root: Path, files: int, rows: int) -> Path:
+    """A data set with one training file, and test files that each hold a raised stretch."""
+    rng, steps = np.random.default_rng(0), np.arange(rows)
+    for number in range(files + 1):
+        labels = (abs(steps - rng.integers(rows)) < 20) * (number > 0)
+        values = np.sin(steps / 8) + 0.05 * rng.standard_normal(rows) + 2 * labels
+        folder = root / "data" / ("test" if number else "train")
+        folder.mkdir(parents=True, exist_ok=True)
+        table = pd.DataFrame({"value": values, "is_anomaly": labels.astype(int)})
+        table.to_parquet(folder / f"{number}.parquet")
+    return root / "data"
+
+
+def speed(root: Path, rows: int) -> None:
+    plan = Plan(write_files(root, 200, rows), methods="sub_lof", thresholds="default", validation=0)
+    seconds = []
+    for workers in (1, 2):
+        with loopback_cluster(workers) as cluster, Executor(scheduler=cluster.address) as executor:
+            run_bench(replace(plan, limit=6), root / "warm", executor, fresh=True)
+            started = time.perf_counter()
+            run_bench(plan, root / "out", executor, fresh=True)
+            seconds.append(time.perf_counter() - started)
+        print(f"{workers} worker(s): {seconds[-1]:.1f} s", flush=True)
+    print(f"Two workers are {seconds[0] / seconds[1]:.2f} times as fast as one.")
+
+
+def memory(root: Path, rows: int) -> None:
+    data = write_files(root, 2000, rows)
+    (data / "test" / "1000.parquet").write_text("not a table")
+    print(f"The files hold {sum(p.stat().st_size for p in data.glob('*/*')) / 1e6:.0f} MB.")
+    client, log = psutil.Process(), logging.getLogger("tsad")
+
+    def look(record: logging.LogRecord) -> bool:
+        done, total = getattr(record, "progress", (1, 0))
+        if done in (200, 1000, 2000, 3000, 4000):
+            print(f"After {done} of {total} tasks: {client.memory_info().rss / 1e6:.0f} MB")
+        return False
+
+    log.setLevel(logging.INFO)
+    log.addFilter(look)
+    with loopback_cluster(2) as cluster, Executor(scheduler=cluster.address) as executor:
+        parts = {"client": client, "scheduler": psutil.Process(cluster.scheduler.pid)}
+        before = {name: sum(part.cpu_times()[:2]) for name, part in parts.items()}
+        plan = Plan(data, methods="grubbs", thresholds="default", validation=0)
+        result = run_bench(plan, root / "out", executor)
+        for name, part in parts.items():
+            cost = (sum(part.cpu_times()[:2]) - before[name]) / result.ran
+            print(f"CPU time of the {name}: {1e3 * cost:.1f} ms a task")
+    print(f"With the tables built: {client.memory_info().rss / 1e6:.0f} MB")
+    print(f"{len(result.by_file('data'))} files measured; failed: {list(result.failures['file'])}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["speed", "memory"])
+    parser.add_argument("--rows", type=int, default=4000, help="rows per file")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        {"speed": speed, "memory": memory}[arguments.what](Path(scratch), arguments.rows)
