@@ -12,7 +12,7 @@ _TAIL_STEPS = 6.0  # How far past the 90th percentile an alarm lies, in steps of
 _PAST_EDGE = 1.4
 
 # Generated series with nothing wrong stay under this contrast about 19 times in 20.
-_SIGNIFICANT = 0.45
+_SIGNIFICANT = 0.43
 _SHARE_OF_STRONGEST = 0.35
 _OVERWHELMING = 4.0
 _CLEARANCE = 1.25

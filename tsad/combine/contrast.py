@@ -1,9 +1,11 @@
 """Distances on one absolute scale: how many times the typical distance each one is."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from tsad.data.windows import moving_mean
 from tsad.types import FloatArray, storable
 
 _LEAST_TYPICAL = 0.03  # In deviations of the series. Exact repeats would make any ratio infinite.
@@ -12,6 +14,7 @@ _SOFTNESS = 1.5
 _SAMPLE = 16384
 _REGIME_ROWS = 20_000
 _BLOCKS_PER_REGIME = 9
+_LOCAL_SHARE = 0.7  # How far the spread follows the regime, so that a long fault still counts.
 
 
 def contrast(distances: FloatArray, typical: FloatArray | float) -> FloatArray:
@@ -51,23 +54,43 @@ def soft_maximum(
 @storable
 @dataclass(frozen=True, eq=False)
 class ScaleMixer:
-    """Joins the distance curves of several window lengths into one contrast.
+    """Joins one view's distance curves, one for each window length, into one contrast.
 
-    Each length gets the same spread, so that the one which suits an anomaly can stand out. The
-    spread that they share is kept: a view in which nothing stands out stays quiet.
+    Each length gets the same spread, so that the one which suits an anomaly can stand out.
     """
 
     typical: FloatArray
     spread: FloatArray
     shares: FloatArray
+    size: float
+    """The spread that the lengths share. It is small in a view where nothing stands out."""
+    promise: float
+    """High where the contrasts are large and lie in a few tall peaks."""
 
     @classmethod
     def fit(cls, curves: FloatArray, shares: FloatArray, local: bool = False) -> "ScaleMixer":
         typical = typical_level(curves, local)
-        spread = contrast(curves, typical).std(axis=1, keepdims=True) + _LEAST_SPREAD
-        return cls(typical, spread, shares.astype(curves.dtype))
+        contrasts = contrast(curves, typical)
+        spread = contrasts.std(axis=1, keepdims=True) + _LEAST_SPREAD
+        centred = (contrasts - contrasts.mean(axis=1, keepdims=True)) / spread
+        skew = np.average(np.arcsinh((centred * centred * centred).mean(axis=1)), weights=shares)
+        size = float(np.exp(np.average(np.log(spread[:, 0]), weights=shares)))
+        if typical.shape[1] > 1:
+            nearby = np.sqrt(np.maximum(moving_mean(contrasts.T**2.0, _REGIME_ROWS).T, 0))
+            spread = spread * ((nearby + _LEAST_SPREAD) / spread) ** _LOCAL_SHARE
+        promise = float(np.sqrt(size * np.exp(skew)))
+        return cls(typical, spread.astype(curves.dtype), shares.astype(curves.dtype), size, promise)
 
     def __call__(self, curves: FloatArray) -> FloatArray:
-        shared = np.exp(np.average(np.log(self.spread[:, 0]), weights=self.shares))
-        scaled = contrast(curves, self.typical) / self.spread
-        return shared * soft_maximum(scaled, _SOFTNESS, self.shares)
+        """The contrast, in units of ``size``."""
+        return soft_maximum(contrast(curves, self.typical) / self.spread, _SOFTNESS, self.shares)
+
+
+def join_views(views: Iterable[tuple[ScaleMixer, FloatArray]], weights: FloatArray) -> FloatArray:
+    """One contrast from each view's mixer and curves. Promising views count for more."""
+    total, promises, sizes = np.zeros(()), 0.0, 0.0
+    for (mixer, curves), weight in zip(views, weights, strict=True):
+        total = total + weight * mixer.promise * mixer(curves)
+        promises += weight * mixer.promise
+        sizes += weight * mixer.size
+    return total * (sizes / weights.sum() / promises)

@@ -67,7 +67,7 @@ def moving_mean(x: FloatArray, window: int) -> FloatArray:
     """The mean of the rows within ``window // 2`` of each row, of which an end has fewer."""
     rows, half = np.arange(len(x)), window // 2
     first, stop = np.maximum(rows - half, 0), np.minimum(rows + half + 1, len(x))
-    sums = np.concatenate([np.zeros_like(x[:1]), np.cumsum(x, axis=0)])
+    sums = np.concatenate([np.zeros_like(x[:1]), np.cumsum(x, axis=0, dtype=float)])
     return ((sums[stop] - sums[first]).T / (stop - first)).T
 
 

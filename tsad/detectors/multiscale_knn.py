@@ -1,6 +1,6 @@
 """Nearest neighbours at many window lengths, after the DualRefKNN entry to the TSB-AD benchmark."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from tsad.alarms.alarm import Alarm
 from tsad.alarms.scoring import Scoring
-from tsad.combine.contrast import ScaleMixer, soft_maximum
+from tsad.combine.contrast import ScaleMixer, join_views, soft_maximum
 from tsad.data.recording import head
 from tsad.data.windows import anchored_starts, moving_max, moving_mean, spread, thin, window_starts
 from tsad.detectors.base import Detector
@@ -89,23 +89,25 @@ class MultiscaleKnn(Detector):
 
     def _analyse(self, pieces: Pieces, train_rows: int | None) -> Scoring:
         self._choose_windows(pieces)
-        references = [(pieces, _VIEW_WEIGHTS)]
-        if train_rows is not None:
-            references.append((head(pieces, train_rows), _NORMAL_VIEW_WEIGHTS))
-        blame = []
-        for column in _columns(pieces):
-            views, weights = [], []
-            for reference, view_weights in references:
-                usable = max(map(len, reference)) // 2
-                if memories := self._remember(column, reference, usable):
-                    shares = self.shares_[: len(memories)]
-                    for curves in _own_curves(column, pieces, memories):
-                        views.append(ScaleMixer.fit(curves, shares, local=True)(curves))
-                    weights += list(view_weights)
-            blame.append(np.average(views, axis=0, weights=weights))
+        references, weights = [pieces], _VIEW_WEIGHTS
+        normal = head(pieces, train_rows or 0)
+        if normal and max(map(len, normal)) >= 2 * self.windows_[0]:
+            references, weights = [pieces, normal], np.append(weights, _NORMAL_VIEW_WEIGHTS)
+        blame = [
+            join_views(self._whole_views(column, pieces, references), weights)
+            for column in _columns(pieces)
+        ]
         scoring = _scoring(blame)
         self.alarm_ = self._alarm(scoring, normal=False)
         return scoring
+
+    def _whole_views(
+        self, column: FloatArray, pieces: Pieces, references: list[Pieces]
+    ) -> Iterator[tuple[ScaleMixer, FloatArray]]:
+        for reference in references:
+            memories = self._remember(column, reference, max(map(len, reference)) // 2)
+            for curves in _own_curves(column, pieces, memories):
+                yield ScaleMixer.fit(curves, self.shares_[: len(memories)], local=True), curves
 
     def _choose_windows(self, pieces: Pieces) -> None:
         piece = max(pieces, key=len)
@@ -167,8 +169,7 @@ def _curves(
 
 
 def _mix(mixers: list[ScaleMixer], curves: FloatArray) -> FloatArray:
-    views = [mixer(view) for mixer, view in zip(mixers, curves, strict=True)]
-    return np.average(views, axis=0, weights=_VIEW_WEIGHTS)
+    return join_views(zip(mixers, curves, strict=True), _VIEW_WEIGHTS)
 
 
 def _scoring(blame: list[FloatArray]) -> Scoring:

@@ -27,9 +27,9 @@ class Auto(EvidenceEnsemble):
         limit = {"longest": _LONGEST_FROZEN} if frozen else {}
         witnesses = [
             Witness(make("multiscale_knn", **limit), 1.0, "contrast", trains=True),
-            Witness(make("spike"), 1.0, "edge"),
-            Witness(make("roughness"), 0.6, "edge"),
-            Witness(make("relation"), 0.6, "edge", trains=True),
+            Witness(make("spike"), 0.5, "edge"),
+            Witness(make("roughness"), 0.4, "edge"),
+            Witness(make("relation"), 0.4, "edge", trains=True),
             Witness(make("stomp", window=max(window, 3), max_rows=_PROFILE_ROWS), 0.03, "distance"),
             Witness(make("sub_pca", window=window), 0.02, "distance"),
             Witness(make("kmeans", window=window), 0.02, "distance"),

@@ -17,7 +17,7 @@ from tsad.detectors.base import MIN_ROWS, Detector
 from tsad.detectors.composite import Composite
 from tsad.types import FloatArray, IntArray, Pieces
 
-_HINGE = 6
+_STEEPNESS = 3
 _FEW_SWITCHINGS = 4
 
 
@@ -105,8 +105,8 @@ class EvidenceEnsemble(Composite):
     def _evidence(self, name: str, scores: FloatArray) -> FloatArray:
         if self.scales_[name] == "distance":
             return contrast(np.maximum(scores, 0), np.maximum(self.typical_[name], 0))
-        if self.scales_[name] == "edge":  # Next to nothing below 1, and the logarithm above it.
-            return np.log1p(np.maximum(scores, 0).astype(float) ** _HINGE) / _HINGE
+        if self.scales_[name] == "edge":  # Nothing up to the edge, then slower and slower.
+            return np.log1p(_STEEPNESS * np.log(np.maximum(scores, 1)))
         return scores
 
     def _join(self, said: Mapping[str, Scoring], evidence: dict[str, FloatArray]) -> Scoring:
@@ -127,6 +127,9 @@ class EvidenceEnsemble(Composite):
         low, high = x.min(axis=0), x.max(axis=0)
         two_valued = ((x == low) | (x == high)).all(axis=0)
         switchings = np.count_nonzero(np.diff(x[:, two_valued], axis=0))
+        if two_valued.all():  # Then only those that are 0 or 1 in the input pass for commands.
+            ends = self.scaler_.inverse(np.array([low, high]))
+            two_valued = np.isin(ends.round(9), [0, 1]).all(axis=0)
         if two_valued.all() or switchings <= _FEW_SWITCHINGS:
             return np.arange(x.shape[1])
         names = [name for name, out in zip(self.channels_, two_valued, strict=True) if out]
