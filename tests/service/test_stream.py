@@ -46,7 +46,8 @@ def test_the_default_model_agrees_with_score_through_holes_and_gaps():
     parts = [stream.push(new[at : at + 270]) for at in range(0, len(new), 270)] + [stream.close()]
     scores, whole = np.concatenate([part.scores for part in parts]), model.score(new)
     np.testing.assert_allclose(scores, whole, atol=1e-3 * np.ptp(whole))
-    assert np.concatenate([part.flags for part in parts])[800:840].any()
+    flags = np.concatenate([part.flags for part in parts])
+    assert flags[800:840].any() and np.array_equal(flags, model.flag(new))
 
 
 def test_each_row_is_answered_after_the_delay_and_memory_stays_flat(model):

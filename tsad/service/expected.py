@@ -1,5 +1,8 @@
 """Which flagged values are wrong, and what was expected in their place."""
 
+from bisect import bisect_left
+from dataclasses import replace
+
 import numpy as np
 
 from tsad.alarms.events import Event
@@ -13,6 +16,8 @@ _LEAST_GAIN = 10.0
 _UNBLAMED_GAIN = 25.0  # Per row, for a channel that the event does not name.
 _MOST_CHANNELS = 16
 _SHORTEST_STUCK = 6
+_SUMMIT = 0.3
+_MOST_LEFT = 0.1  # Unflagged rows of a fault are replaced if they hold more of its error.
 
 
 def expected_values(run: Run) -> tuple[FloatArray, BoolArray]:
@@ -21,26 +26,45 @@ def expected_values(run: Run) -> tuple[FloatArray, BoolArray]:
     A window flags sound rows around a fault, and sound channels beside it. Replacing those would
     add error, so a first estimate finds the faults, and a second one uses everything else.
     """
-    recording = run.recording
-    values, faulty = recording.values, np.zeros(recording.values.shape, dtype=bool)
-    unflagged = np.repeat(~run.working_flags[:, None], values.shape[1], axis=1)
-    first = Analogues(values.copy(), unflagged, recording.cuts)
-    for event in run.found:
-        for channel, name in enumerate(recording.channels):
-            if name in event.channels or len(recording.channels) <= _MOST_CHANNELS:
-                for start, stop in _faults(first, channel, event, name in event.channels):
-                    faulty[start:stop, channel] = True
-    second, expected = Analogues(values.copy(), ~faulty, recording.cuts), values.copy()
+    values, cuts, flags = run.recording.values, run.recording.cuts, run.working_flags
+    faulty = _faulty_values(run)
+    analogues = Analogues(values.copy(), ~faulty, cuts)
+    expected, replaced = values.copy(), np.zeros_like(faulty)
     for channel in range(values.shape[1]):
         for span in runs(faulty[:, channel]):
-            expected[slice(*span), channel] = second.expect(channel, span).values
-    return expected, faulty
+            rows = slice(*span)
+            estimate = analogues.expect(channel, span).values
+            misses = np.abs(values[rows, channel] - estimate)
+            errors = np.square(misses / (misses.max() or 1))
+            half_done = errors[~flags[rows]].sum() > _MOST_LEFT * errors.sum()
+            replaced[rows, channel] = flags[rows] | (half_done and flags[rows].any())
+            expected[rows, channel] = estimate
+    return np.where(replaced, expected, values), replaced
 
 
-def _faults(analogues: Analogues, channel: int, event: Event, blamed: bool) -> list[Span]:
-    start, stop = event.span
+def _faulty_values(run: Run) -> BoolArray:
+    """Search each event, and the raised scores around it, for values far from the expected."""
+    recording = run.recording
+    alarm = replace(run.alarm, summit=min(run.alarm.summit, _SUMMIT))
+    raised = run.working_flags | alarm.flags(run.scoring.scores, run.sensitivity)
+    faulty = np.zeros(recording.values.shape, dtype=bool)
+    analogues = Analogues(recording.values.copy(), ~(faulty | raised[:, None]), recording.cuts)
+    events = sorted(run.found, key=lambda event: event.span)
+    starts = [event.span[0] for event in events]
+    for span in runs(raised):
+        inside = events[bisect_left(starts, span[0]) : bisect_left(starts, span[1])]
+        for channel, name in enumerate(recording.channels if inside else ()):
+            blaming = [event for event in inside if name in event.channels]
+            if blaming or len(recording.channels) <= _MOST_CHANNELS:
+                for start, stop in _faults(analogues, channel, span, blaming):
+                    faulty[start:stop, channel] = True
+    return faulty
+
+
+def _faults(analogues: Analogues, channel: int, span: Span, blaming: list[Event]) -> list[Span]:
+    start, stop = span
     x = analogues.values[start:stop, channel]
-    expectation = analogues.expect(channel, event.span)
+    expectation = analogues.expect(channel, span)
     misses = np.abs(x - expectation.values)
     error = max(expectation.error, 1e-3 * misses.max(), 1e-12 * np.abs(x).max())
     if not error:
@@ -49,9 +73,9 @@ def _faults(analogues: Analogues, channel: int, event: Event, blamed: bool) -> l
     spans = [
         (first, last)
         for first, last in _best_stretches(gains)
-        if blamed or gains[first:last].mean() > _UNBLAMED_GAIN
+        if blaming or gains[first:last].mean() > _UNBLAMED_GAIN
     ]
-    if blamed and event.kind == "flat":
+    if any(event.kind == "flat" for event in blaming):
         spans += [(a + 1, b + 1) for a, b in runs(np.diff(x) == 0) if b - a >= _SHORTEST_STUCK]
     return [(start + first, start + last) for first, last in spans]
 

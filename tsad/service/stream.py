@@ -57,6 +57,7 @@ class Stream:
         sensitivity: float | None = None,
     ) -> None:
         self.detector = model if isinstance(model, Detector) else load(model)
+        self.sensitivity = self.detector.sensitivity if sensitivity is None else sensitivity
         self.threshold = self.detector.threshold(sensitivity)
         self.delay = self.detector.reach if delay is None else delay
         if not isinstance(self.delay, Integral) or not 0 <= self.delay <= _MOST_DELAY:
@@ -91,22 +92,24 @@ class Stream:
         if not len(rows):
             return Scored(rows, np.empty(0), np.empty(0, dtype=bool))
         oldest = self._pushed - len(self._values)
-        scores = self._buffer_scores()[rows - oldest]
+        scores, flags = self._judge_buffer()
         self._scored = stop
         kept = np.arange(max(stop - self._history - oldest, 0), len(self._values))
         self._values, self._time = self._values[kept], self._time and self._time.take(kept)
-        return Scored(rows, scores, scores > self.threshold)
+        return Scored(rows, scores[rows - oldest], flags[rows - oldest])
 
-    def _buffer_scores(self) -> FloatArray:
+    def _judge_buffer(self) -> tuple[FloatArray, BoolArray]:
         detector, values = self.detector, self._values.copy()
         typical, missing = detector.alarm_.typical, np.isnan(values)
         if missing.all():
-            return np.full(len(values), typical)
+            return np.full(len(values), typical), np.zeros(len(values), dtype=bool)
         silent = missing.all(axis=0) & ~missing.all(axis=1, keepdims=True)
         values = np.where(silent, detector.scaler_.centre, values)
         time = self._time or TimeAxis(np.arange(len(values)))
         recording = mend(values, detector.channels_, time, Notes())
-        return recording.to_input(detector.explain(recording).scores, fill=typical)
+        scores = detector.explain(recording).scores
+        flags = detector.alarm_.flags(scores, self.sensitivity)
+        return recording.to_input(scores, fill=typical), recording.to_input(flags, fill=False)
 
     def _rows(self, rows: Any) -> tuple[FloatArray, Any]:
         """The values as ``(rows, channels)`` in the model's order, and their own times."""
