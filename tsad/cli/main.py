@@ -23,6 +23,7 @@ COMMANDS = {
     "tune": "tune",
     "bench": "bench",
     "pretrain": "pretrain",
+    "study": "study",
     "ui": "ui",
     "list": "listing",
 }

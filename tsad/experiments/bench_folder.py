@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from tsad.data.writing import write_csv
+from tsad.experiments.comparison import Comparison
 from tsad.experiments.results import Benchmark, Recommendation, Switched
 from tsad.experiments.runner import file_name
 from tsad.experiments.suites import published_measure
@@ -35,6 +36,10 @@ def write_benchmark(result: Benchmark, folder: Path) -> None:
         beside = result.beside_published(name, published_measure(name))
         tables[f"published/{file_name(name)}"] = beside
     tables |= {f"switch/{file_name(name)}": item.table for name, item in result.switches.items()}
+    for name in result.measures:
+        if comparison := Comparison.of(result, name):
+            own = comparison.tables().items()
+            tables |= {f"comparison/{file_name(name)}/{stem}": table for stem, table in own}
     for name, table in tables.items():
         write_table(folder / f"{name}.csv", table)
     content = vars(replace(result)) | {

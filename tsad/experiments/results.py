@@ -16,7 +16,7 @@ from tsad.experiments.candidates import RANDOM
 from tsad.metrics.named import MEASURES, check_measure
 
 _NAMES = ("dataset", "split", "file", "method", "threshold", "oracle", "status")
-_NUMBERS = (*MEASURES, "flagged", "seconds", "fit_seconds")
+_NUMBERS = (*MEASURES, "flagged", "seconds", "fit_seconds", "anomaly_rows")
 _WORDS = (*(name for name in _NAMES if name != "oracle"), "error")
 _GROUP = ["dataset", "split", "method", "threshold", "oracle"]
 

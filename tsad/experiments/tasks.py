@@ -13,6 +13,7 @@ from tsad.alarms.alarm import Alarm
 from tsad.alarms.dynamic import DynamicThreshold
 from tsad.alarms.thresholds import Labelled, Rule, fit_threshold
 from tsad.data.folders import read_labelled
+from tsad.data.names import match_channels
 from tsad.data.options import ReadOptions
 from tsad.data.planting import planted
 from tsad.data.recording import Recording
@@ -22,11 +23,12 @@ from tsad.errors import InputError
 from tsad.execution import Parcel
 from tsad.execution.outcome import attempt
 from tsad.experiments.candidates import Candidate
+from tsad.experiments.comparison import anomaly_rows
 from tsad.kernels.period import estimate_period
 from tsad.metrics.flagged import flag_measures
 from tsad.metrics.named import DEFAULT_WINDOW, SCORE_MEASURES, score_measures
 from tsad.service.runs import detect_run
-from tsad.types import BoolArray, FloatArray
+from tsad.types import FloatArray
 
 Row = dict[str, Any]
 
@@ -84,6 +86,7 @@ class Scored:
         if names and labels.any() and not labels.all():
             window = window or estimate_period(recording.values[:, :1]) or DEFAULT_WINDOW
             shared |= score_measures(labels, scores, window, names)
+            shared["anomaly_rows"] = anomaly_rows(labels)
         return cls(Labelled(labels, scores), shared)
 
     @classmethod
@@ -101,7 +104,7 @@ class Scored:
         if isinstance(alarm, str):
             return row | {"status": "failed", "error": alarm}
         labels, scores = self.series
-        flags: BoolArray = scores > alarm.threshold() if alarm else DynamicThreshold().flag(scores)
+        flags = alarm.flags(scores) if alarm else DynamicThreshold().flag(scores)
         measures = flag_measures(labels, flags) if labels.any() else {}
         return row | {"status": "ok", "flagged": float(flags.mean())} | self.shared | measures
 
@@ -118,7 +121,8 @@ def _fitted(
 
 
 def _default(alarm: Alarm, sensitivity: float) -> Alarm:
-    return Alarm(alarm.typical, alarm.threshold(sensitivity))
+    """An alarm that flags by default what this one flags at the given sensitivity."""
+    return replace(alarm, limit=alarm.threshold(sensitivity), summit=alarm.summit**sensitivity)
 
 
 @dataclass(frozen=True)
@@ -226,9 +230,7 @@ def _training_data(sources: Sequence[Source], failures: list[Row]) -> Recording:
 
     def aligned(source: Source) -> Recording:
         recording = recordings[source.name]
-        if absent := [name for name in usual if name not in recording.channels]:
-            raise InputError(f"{source.name} lacks the column {absent[0]!r} of the other files.")
-        columns = [recording.channels.index(name) for name in usual]
+        columns = match_channels(usual, recording.channels)
         return replace(recording, values=recording.values[:, columns], channels=usual)
 
     readable = [source for source in sources if source.name in recordings]

@@ -1,6 +1,5 @@
 """A benchmark's report: what to use, how the methods rank, and what went wrong."""
 
-from dataclasses import dataclass
 from html import escape
 from os import PathLike
 from pathlib import Path
@@ -11,32 +10,19 @@ import pandas as pd
 
 from tsad.experiments.bench_folder import REPORT
 from tsad.experiments.candidates import RANDOM
+from tsad.experiments.comparison import Comparison
 from tsad.experiments.results import Benchmark
 from tsad.experiments.suites import published_measure
+from tsad.report.comparison import comparison_section
 from tsad.report.figures import BLUE, GREY, GRID, LAYOUT, ORANGE
 from tsad.report.page import render_page
+from tsad.report.tables import Table
 from tsad.store.atomic import replacing
 
 _SHOWN = ("composite_f1", "adjusted_f1", "vus_pr", "range_pr_auc")
 _MOST_FILES = 100
 _MOST_FAILURES = 200
 _SHADES = [[0, "#f3f6fa"], [1, BLUE]]
-
-
-@dataclass(frozen=True)
-class Table:
-    """Cells as text, the header first. The page and the terminal both show it."""
-
-    rows: list[list[str]]
-
-    @classmethod
-    def of(cls, frame: pd.DataFrame) -> "Table":
-        def text(value: Any) -> str:
-            if isinstance(value, float):
-                return "" if np.isnan(value) else f"{value:.3f}"
-            return str(value)
-
-        return cls([list(frame), *([*map(text, row)] for row in frame.itertuples(index=False))])
 
 
 def leader_table(result: Benchmark, dataset: str) -> Table:
@@ -77,6 +63,7 @@ def _section(result: Benchmark, name: str, folder: Path) -> dict[str, Any]:
     methods = list(by_file)
     grid = test.pivot(index="method", columns="threshold", values=measure).reindex(methods)
     varies = (grid.nunique(axis=1) > 1).any()
+    comparison = Comparison.of(result, name)
     return {
         "name": name,
         "measure": measure,
@@ -88,6 +75,7 @@ def _section(result: Benchmark, name: str, folder: Path) -> dict[str, Any]:
         "bars": _bars(by_file.mean(), measure, choice.method if choice else ""),
         "thresholds": _heatmap(grid[test["threshold"].unique()], "%{z:.2f}") if varies else None,
         "files": _heatmap(by_file.T, "") if 1 < len(by_file) <= _MOST_FILES else None,
+        "comparison": comparison and comparison_section(comparison),
         "published": published_table(result, name) if name in result.published else None,
         "switch": switch_table(result, name) if name in result.switches else None,
     }

@@ -1,0 +1,1 @@
+"""Selectors that learn from labelled series which member suits which kind of series."""
