@@ -39,8 +39,8 @@ def score_measures(
     return {name: _OF_SCORES[name](labels, scores, window) for name in names}
 
 
-def measure_by_name(name: str, labels: Any, scores: Any, threshold: float) -> float:
-    """Any one measure. Those of flags take the scores above the threshold."""
+def measure_by_name(name: str, labels: Any, scores: Any, flags: Any) -> float:
+    """Any one measure. It looks either at the scores or at the flags."""
     if name in _OF_SCORES:
         return _OF_SCORES[name](labels, scores, DEFAULT_WINDOW)
-    return flag_measures(labels, scores > threshold)[name]
+    return flag_measures(labels, flags)[name]

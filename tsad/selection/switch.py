@@ -9,6 +9,7 @@ import numpy as np
 
 from tsad.alarms.alarm import Alarm
 from tsad.alarms.scoring import Scoring
+from tsad.combine.recipe import Recipe
 from tsad.data.planting import planted
 from tsad.data.recording import Recording, head
 from tsad.data.scaling import Scaler, Scaling
@@ -79,11 +80,9 @@ class DynamicSwitch(Composite):
 
     def choices(self, data: Any) -> list[str]:
         """The member that scores each input row."""
-        from tsad.data.reader import read
-
-        recording, names = read(data), list(self.ranking_)
+        recording = self._read_new(data)
         chosen = np.concatenate([self._choose(x) for x in self._prepare(recording)])
-        return [names[index] for index in recording.to_input(chosen)]
+        return [self.ranking_[index] for index in recording.to_input(chosen)]
 
     def _fit(self, pieces: Pieces) -> None:
         rows = int(_LEARNED_SHARE * sum(map(len, pieces)))
@@ -119,13 +118,12 @@ class DynamicSwitch(Composite):
     def _figures(self, examples: Sequence[Recording]) -> dict[str, FloatArray]:
         """How well each member does on each example."""
 
-        def judge(member: Detector) -> FloatArray:
-            scored = ((item.labels, member.score(replace(item, labels=None))) for item in examples)
-            return np.array(
-                [measure_by_name(self.measure, *pair, member.threshold()) for pair in scored]
-            )
+        def judge(member: Detector, example: Recording) -> float:
+            scores = member.score(replace(example, labels=None))
+            flags = member.alarm_.flags(scores, member.sensitivity)
+            return measure_by_name(self.measure, example.labels, scores, flags)
 
-        return self._each(self.members_, judge)
+        return self._each(self.members_, lambda m: np.array([judge(m, item) for item in examples]))
 
     def _learn(
         self, examples: Sequence[Recording], figures: dict[str, FloatArray] | None = None
@@ -153,6 +151,9 @@ class DynamicSwitch(Composite):
             inputs = self._inputs(features)
             self.layers_ = train_classifier(inputs, winners, len(table), self.epochs, self.seed)
 
+    def rejoin(self, recipe: Recipe) -> None:
+        raise InputError("A switch chooses one member at a time, so it takes no recipe.")
+
     def _inputs(self, features: FloatArray) -> FloatArray:
         return np.clip(self.features_.transform(features), -_FARTHEST, _FARTHEST)
 
@@ -170,12 +171,18 @@ class DynamicSwitch(Composite):
         chosen, combined = self._choose(x), np.zeros(len(x))
         for rank in np.unique(chosen):
             name, rows = self.ranking_[rank], chosen == rank
-            limit, typical = self.members_[name].threshold(), self.members_[name].alarm_.typical
-            combined[rows] = 1 + (scores[name][rows] - limit) / max(limit - typical, 1e-9)
+            combined[rows] = _in_thresholds(self.members_[name], scores[name])[rows]
         return combined
 
     def _alarm(self, own: Scoring, normal: bool) -> Alarm:
         return Alarm(0.0, 1.0) if normal else super()._alarm(own, normal)
+
+
+def _in_thresholds(member: Detector, scores: FloatArray) -> FloatArray:
+    """A member's scores, scaled so that 0 is typical and just the rows that it flags exceed 1."""
+    limit = member.threshold()
+    scaled = 1 + (scores - limit) / max(limit - member.alarm_.typical, 1e-9)
+    return np.where(member.alarm_.flags(scores, member.sensitivity), scaled, np.minimum(scaled, 1))
 
 
 def _context_starts(x: FloatArray, context: int) -> IntArray:
