@@ -4,8 +4,8 @@ from functools import partial
 
 from tsad.detectors.registry import create
 from tsad.detectors.windowed import choose_window
-from tsad.ensembles.evidence import EvidenceEnsemble, Witness
-from tsad.types import Pieces
+from tsad.ensembles.evidence import EvidenceEnsemble
+from tsad.ensembles.hearing import Hearing, Witness
 
 _LONGEST_FROZEN = 256  # A stream waits for its longest window to fill.
 _LONGEST_RAW = 128
@@ -21,21 +21,17 @@ class Auto(EvidenceEnsemble):
 
     name = "auto"
 
-    def _witnesses(self, pieces: Pieces, frozen: bool) -> dict[str, Witness]:
+    def _witnesses(self, hearing: Hearing) -> list[Witness]:
         make = partial(create, seed=self.seed)
-        window = choose_window("auto", pieces, longest=_LONGEST_RAW)
-        limit = {"longest": _LONGEST_FROZEN} if frozen else {}
-        witnesses = [
-            Witness(make("multiscale_knn", **limit), 1.0, "contrast", trains=True),
+        window = choose_window("auto", hearing.pieces, longest=_LONGEST_RAW)
+        limit = {"longest": _LONGEST_FROZEN} if hearing.frozen else {}
+        joint = [Witness(make("relation"), 0.4, "edge", "split")] if len(self.columns_) > 1 else []
+        return [
+            Witness(make("multiscale_knn", **limit), 1.0, "contrast", "split"),
             Witness(make("spike"), 0.5, "edge"),
             Witness(make("roughness"), 0.4, "edge"),
-            Witness(make("relation"), 0.4, "edge", trains=True),
+            *joint,
             Witness(make("stomp", window=max(window, 3), max_rows=_PROFILE_ROWS), 0.03, "distance"),
             Witness(make("sub_pca", window=window), 0.02, "distance"),
             Witness(make("kmeans", window=window), 0.02, "distance"),
         ]
-        return {
-            witness.detector.name: witness
-            for witness in witnesses
-            if witness.detector.name != "relation" or pieces[0].shape[1] > 1
-        }

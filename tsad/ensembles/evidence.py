@@ -2,35 +2,21 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from tsad.alarms.alarm import Alarm
 from tsad.alarms.scoring import Scoring
-from tsad.combine.contrast import contrast, typical_level
+from tsad.combine.reading import Reading
 from tsad.combine.recipe import Recipe
 from tsad.data.notes import listing
 from tsad.data.recording import Recording
 from tsad.detectors.base import MIN_ROWS, Detector
 from tsad.detectors.composite import Composite
+from tsad.ensembles.hearing import Hearing, Witness
 from tsad.types import FloatArray, IntArray, Pieces
 
-_STEEPNESS = 3
 _FEW_SWITCHINGS = 4
-
-
-@dataclass(frozen=True)
-class Witness:
-    """A member, and how to read its scores."""
-
-    detector: Detector
-    weight: float
-    scale: Literal["contrast", "distance", "edge"]
-    """Whether its scores are contrasts already, distances, or 1 at the edge of chance."""
-    trains: bool = False
-    """Whether it is told of ``train_rows``."""
 
 
 class EvidenceEnsemble(Composite):
@@ -40,14 +26,12 @@ class EvidenceEnsemble(Composite):
     """
 
     @abstractmethod
-    def _witnesses(self, pieces: Pieces, frozen: bool) -> dict[str, Witness]:
-        """The members, the most valuable for their time first. A frozen model scores new data."""
+    def _witnesses(self, hearing: Hearing) -> list[Witness]:
+        """The members, those worth the most for their time first."""
 
-    def _weights(
-        self, witnesses: Mapping[str, Witness], evidence: Mapping[str, FloatArray]
-    ) -> dict[str, float]:
+    def _weights(self, hearing: Hearing) -> dict[str, float]:
         """What each member that ran counts for."""
-        return {name: witnesses[name].weight for name in evidence}
+        return {name: hearing.witnesses[name].weight for name in hearing.evidence}
 
     def _fit(self, pieces: Pieces) -> None:
         self._hear(pieces, None, frozen=True)
@@ -58,34 +42,30 @@ class EvidenceEnsemble(Composite):
         return self._scoring
 
     def _hear(self, pieces: Pieces, train_rows: int | None, frozen: bool) -> None:
-        """Run the members on these pieces, and weigh what they say."""
         self.columns_ = self._measurements(np.concatenate(pieces))
-        pieces = [x[:, self.columns_] for x in pieces]
-        recording, witnesses = Recording.from_pieces(pieces), self._witnesses(pieces, frozen)
-        told = [witness.detector for witness in witnesses.values() if witness.trains]
         leading = train_rows if train_rows and train_rows >= MIN_ROWS else None
+        hearing = Hearing([x[:, self.columns_] for x in pieces], leading, frozen)
+        hearing.witnesses = {witness.detector.name: witness for witness in self._witnesses(hearing)}
+        self.readings_: dict[str, Reading] = {}
 
         def run(member: Detector) -> Scoring:
-            if frozen:
-                return member.fit_explain(recording)
-            return member.analyse(recording, leading if member in told else None)
+            witness = hearing.witnesses[member.name]
+            said = hearing.ask(witness)
+            reading = Reading.fit(said.scores, witness.scale, local=not frozen)
+            self.readings_[member.name] = reading
+            hearing.evidence[member.name] = reading(said.scores)
+            if witness.scale == "contrast":
+                self.insight_.inferred |= member.insight_.inferred
+            return Scoring(hearing.evidence[member.name], channels=said.channels)
 
-        said = self._each({name: witness.detector for name, witness in witnesses.items()}, run)
-        self.members_ = {name: witnesses[name].detector for name in said}
-        self.scales_ = {name: witnesses[name].scale for name in said}
-        self.typical_ = {
-            name: typical_level(said[name].scores[None], local=not frozen)[0]
-            for name, scale in self.scales_.items()
-            if scale == "distance"
-        }
-        self._own = {name: self._evidence(name, said[name].scores) for name in said}
-        weights = self._weights(witnesses, self._own)
+        members = {name: witness.detector for name, witness in hearing.witnesses.items()}
+        said = self._each(members, run)
+        self.members_ = {name: members[name] for name in said}
+        self._own, weights = hearing.evidence, self._weights(hearing)
+        for name, weight in weights.items():
+            self.insight_.members.setdefault(name, {})["weight"] = round(weight, 4)
         self._blend(self._own, Recipe(normalisation="none", combination="sum", weights=weights))
         self._scoring = self._join(said, self._own)
-        for name, member in self.members_.items():
-            self.insight_.members.setdefault(name, {})["weight"] = round(weights[name], 3)
-            if member.name == "multiscale_knn":
-                self.insight_.inferred |= member.insight_.inferred
 
     def _explain_own(self, pieces: Pieces) -> Scoring:
         return self._scoring
@@ -93,7 +73,7 @@ class EvidenceEnsemble(Composite):
     def _explain(self, x: FloatArray) -> Scoring:
         recording = Recording.from_pieces([x[:, self.columns_]])
         said = {name: member.explain(recording) for name, member in self.members_.items()}
-        return self._join(said, {name: self._evidence(name, said[name].scores) for name in said})
+        return self._join(said, {name: self.readings_[name](said[name].scores) for name in said})
 
     def _alarm(self, own: Scoring, normal: bool) -> Alarm:
         recipe = self.insight_.recipe
@@ -102,20 +82,13 @@ class EvidenceEnsemble(Composite):
         skirt = max(member.alarm_.skirt for member in self.members_.values())
         return Alarm.from_contrast(own.scores, normal, skirt)
 
-    def _evidence(self, name: str, scores: FloatArray) -> FloatArray:
-        if self.scales_[name] == "distance":
-            return contrast(np.maximum(scores, 0), np.maximum(self.typical_[name], 0))
-        if self.scales_[name] == "edge":  # Nothing up to the edge, then slower and slower.
-            return np.log1p(_STEEPNESS * np.log(np.maximum(scores, 1)))
-        return scores
-
     def _join(self, said: Mapping[str, Scoring], evidence: dict[str, FloatArray]) -> Scoring:
         scores = self.blend_(evidence)
         blame = np.zeros((len(scores), len(self.channels_)), dtype=np.float32)
-        if len(self.channels_) > 1:
-            for name, weight in zip(self.blend_.members, self.blend_.weights, strict=True):
-                if (shares := said[name].channels) is not None and self.scales_[name] != "distance":
-                    blame[:, self.columns_] += weight * self._evidence(name, shares)
+        for name, weight in zip(self.blend_.members, self.blend_.weights, strict=True):
+            reading, shares = self.readings_[name], said[name].channels
+            if shares is not None and reading.scale in ("contrast", "edge"):
+                blame[:, self.columns_] += weight * reading(shares)
         return Scoring(scores, evidence, blame)
 
     def _measurements(self, x: FloatArray) -> IntArray:
