@@ -27,10 +27,12 @@ def on_points(method, **settings):
         ),
     ],
 )
-def test_iforest(ours, theirs):
-    model = ensemble.IsolationForest(n_estimators=15, random_state=0, **theirs).fit(OLD)
-    scores = on_points("iforest", trees=15, **ours).fit(OLD).score(NEW)
-    np.testing.assert_allclose(scores, -model.score_samples(NEW), rtol=1e-6)
+def test_iforest_differs_only_by_chance(ours, theirs):
+    model = ensemble.IsolationForest(n_estimators=200, random_state=0, **theirs).fit(OLD)
+    differences = on_points("iforest", trees=400, **ours).fit(OLD).score(NEW) + model.score_samples(
+        NEW
+    )
+    assert np.abs(differences).mean() < 0.015 and np.abs(differences).max() < 0.05
 
 
 @pytest.mark.parametrize("p", [1, 2, 3])

@@ -54,11 +54,12 @@ def test_results_equal_local_ones_even_when_a_worker_is_killed(cluster, tmp_path
     same("detect/fault_1/scores.csv", [])
 
 
-def test_an_unreachable_scheduler_is_one_sentence(tmp_path, capsys, monkeypatch):
+@pytest.mark.parametrize("scheme", ["tcp", "tls", "tpc"])
+def test_an_unreachable_scheduler_is_one_sentence(scheme, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("tsad.execution.pools._CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        address = f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}"
         data = str(write_folder(tmp_path / "pump"))
         assert main(["bench", data, "--out", str(tmp_path / "out"), "--scheduler", address]) == 2
     (line,) = capsys.readouterr().err.splitlines()

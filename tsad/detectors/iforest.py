@@ -11,7 +11,8 @@ from tsad.types import FloatArray, IntArray
 class SubIForest(WindowDetector):
     """Scores each window by how few random cuts set it apart from the others.
 
-    scikit-learn grows the trees, and the score is its ``-score_samples``.
+    The trees are scikit-learn's, grown as its ``IsolationForest`` does but without that class's
+    overhead for each tree.
     """
 
     name = "sub_iforest"
@@ -26,26 +27,27 @@ class SubIForest(WindowDetector):
 
     def _fit_windows(self, windows: FloatArray, starts: IntArray) -> None:
         from sklearn import config_context
-        from sklearn.ensemble import IsolationForest
+        from sklearn.tree import ExtraTreeRegressor
 
         count, width = windows.shape
         wanted = self.samples if self.sample_share is None else int(self.sample_share * count)
         samples, features = min(max(wanted, 2), count), max(1, int(self.feature_share * width))
+        x, rng = windows.astype(np.float32), np.random.default_rng(self.seed)
+        cuts, deepest = np.random.RandomState(self.seed), int(np.ceil(np.log2(max(samples, 2))))
+        columns = [np.sort(rng.permutation(width)[:features]) for _ in range(self.trees)]
+        trees = []
         with config_context(assume_finite=True, skip_parameter_validation=True):
-            model = IsolationForest(
-                n_estimators=self.trees,
-                max_samples=samples,
-                max_features=features,
-                bootstrap=self.bootstrap,
-                random_state=self.seed,
-            ).fit(windows)
-        trees = [estimator.tree_ for estimator in model.estimators_]
+            for own in columns:
+                drawn = x[rng.choice(count, samples, replace=self.bootstrap)]
+                drawn = drawn if features == width else np.ascontiguousarray(drawn[:, own])
+                grower = ExtraTreeRegressor(max_features=1, max_depth=deepest, random_state=cuts)
+                # The targets are noise, which only keeps a tree from stopping early.
+                trees.append(grower.fit(drawn, rng.random(samples), check_input=False).tree_)
         unit = max(float(_expected_depth(np.array(samples))), 1.0)
         depths = [
             (tree.compute_node_depths() - 1 + _expected_depth(tree.n_node_samples)) / unit
             for tree in trees
         ]
-        columns = model.estimators_features_ if features < width else None
         self.forest_ = Forest.of_trees(trees, depths, columns)
 
     def _score_windows(self, windows: FloatArray, starts: IntArray | None) -> FloatArray:

@@ -12,6 +12,7 @@ from tsad.execution.child import Child
 log = logging.getLogger("tsad")
 
 _CONNECT_SECONDS = 4
+_DASK_LOG = logging.getLogger("distributed.client")
 _held = threading.local()
 
 
@@ -55,6 +56,21 @@ class LocalPool:
             child.stop()
 
 
+def _knock(address: str) -> None:
+    """Connect once. A ``Client`` that fails on a malformed address hangs when it is dropped."""
+    import asyncio
+
+    from distributed import Security
+    from distributed.comm import connect
+
+    async def visit() -> None:
+        options = Security().get_connection_args("client")
+        await (await connect(address, timeout=_CONNECT_SECONDS, **options)).close()
+
+    with ThreadPoolExecutor(1) as thread:  # A notebook's own thread already runs an event loop.
+        thread.submit(asyncio.run, visit()).result()
+
+
 class ClusterPool:
     """A Dask cluster. Each worker thread runs its tasks in a one-thread helper process."""
 
@@ -66,10 +82,17 @@ class ClusterPool:
                 "--scheduler needs Dask; install it with: pip install 'tsad-auto[cluster]'"
             ) from error
         self._address = address
+        # Dask logs tracebacks for failures that reach the user here as one sentence.
+        self._log_level = _DASK_LOG.level
+        _DASK_LOG.setLevel(logging.CRITICAL)
         try:
+            _knock(address)
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
+            _DASK_LOG.setLevel(self._log_level)
             reason = "" if isinstance(error, OSError) else f" ({str(error).rstrip('.')})"
+            if address.startswith("tls://"):
+                reason = " with this machine's TLS settings"
             raise InputError(
                 f"Cannot reach a Dask scheduler at {address}{reason}; "
                 "check the address, and that dask scheduler is running there."
@@ -94,6 +117,7 @@ class ClusterPool:
 
     def close(self) -> None:
         self._client.close()
+        _DASK_LOG.setLevel(self._log_level)
 
     def _lost(self) -> InputError:
         return InputError(f"Lost the Dask scheduler at {self._address}; start it and run again.")

@@ -1,6 +1,6 @@
 """What a benchmark is to do, from a YAML file, from flags, or from Python."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from tsad.experiments.candidates import RANDOM, SWITCH, Candidate
 from tsad.experiments.datasets import DataSet
 from tsad.experiments.suites import published_measure
 from tsad.metrics.named import check_measure
+from tsad.store.yaml_file import check_keys, read_yaml
 
 FOLDER_METHODS = ("auto", "sensor_fault", "moving_average", "sub_pca", "iforest", "lof", "ocsvm")
 """What is tried on a folder with ``train/`` and ``test/`` when no method is named."""
@@ -68,19 +69,11 @@ class Plan:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Plan":
         """Read a YAML file whose keys are these fields. Its paths start from its own folder."""
-        import yaml
-
-        try:
-            given = yaml.safe_load(Path(path).read_text(encoding="utf-8"))
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
-        except (yaml.YAMLError, UnicodeError) as error:
-            raise InputError(f"{path} is not valid YAML: {error}") from error
+        given = read_yaml(path)
         if isinstance(given, dict) and given.keys() - {"settings"} == {"method"}:
             given = {"methods": [given]}  # As tsad tune writes it.
-        _check_keys(path, given, cls)
-        reading = given.pop("reading", None) or {}
-        _check_keys(f"In {path}, reading", reading, ReadOptions)
+        reading = check_keys(path, given, cls).pop("reading", None) or {}
+        reading = check_keys(f"In {path}, reading", reading, ReadOptions)
         plan = cls(**given, reading=ReadOptions(**reading))
         return replace(plan, data=[Path(path).parent / item.expanduser() for item in plan.data])
 
@@ -117,11 +110,3 @@ def _listed(given: Any, split: bool = True) -> list[Any]:
         for item in items
         for word in (map(str.strip, item.split(",")) if split and isinstance(item, str) else [item])
     ]
-
-
-def _check_keys(where: Any, given: Any, cls: type) -> None:
-    known = [item.name for item in fields(cls)]
-    if not isinstance(given, dict):
-        raise InputError(f"{where} must be a mapping with keys from {', '.join(known)}.")
-    if unknown := [key for key in given if key not in known]:
-        raise InputError(f"{where} has the key {unknown[0]!r}; choose from {', '.join(known)}.")
