@@ -43,3 +43,9 @@ def test_saving_never_replaces_the_input(tmp_path):
 def test_bad_settings_are_input_errors(options):
     with pytest.raises(tsad.InputError):
         tsad.detect(X, **options)
+
+
+def test_a_member_of_little_weight_can_be_heard_alone():
+    result = tsad.detect(X)
+    assert result.insight.recipe.weights["stomp"] < 0.5
+    assert result.rerank(members="stomp").flags[LABELS].any()

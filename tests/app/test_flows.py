@@ -47,12 +47,16 @@ def page(browser, folder):
 
 
 def press(page, name, role="button"):
-    """Everything is done by keyboard."""
+    """Buttons and links are worked by keyboard."""
     page.get_by_role(role, name=name, exact=True).press("Enter")
 
 
 def field(page, label):
-    return page.locator(".field", has=page.locator(f'label > span:text-is("{label}")'))
+    return page.get_by_role("group", name=label, exact=True, include_hidden=True)
+
+
+def fill(page, label, text):
+    field(page, label).locator("input").fill(text)
 
 
 def choose(page, label, option):
@@ -87,19 +91,32 @@ def test_detect(page, folder, tmp_path):
     expect(page.locator("#preview")).to_contain_text("6,000 rows of 3 channels")
     send(page, "Drop a file here, or press to choose one", file)
     expect(page.locator("#preview")).to_contain_text(f"1,500 rows of 2 channels: {MARKUP}, other")
+    page.get_by_text("Delimiter, dates and more").press("Enter")
+    choose(page, "Header", "false")
+    expect(page.locator("#preview")).not_to_contain_text("1,500 rows of 2 channels: <")
+    choose(page, "Header", "true")
+    for lines, problem in [("-1", "--skip-lines takes a number from 0, not -1."), ("0", "")]:
+        fill(page, "Skip lines", lines)
+        page.keyboard.press("Enter")
+        expect(page.locator("#reading-problem")).to_have_text(problem)
     choose(page, "Channels", MARKUP)
     expect(page.locator("#preview")).to_contain_text("1,500 rows of 1 channel")
 
-    choose(page, "Method", "sub_pca")
+    field(page, "Method").get_by_role("button").press("Enter")
+    expect(page.locator(".dash-dropdown-content :focus")).to_be_attached()
+    page.keyboard.type("sub_pca")
+    expect(page.get_by_role("option")).to_have_count(1)
+    page.keyboard.press("ArrowDown")
+    page.keyboard.press("Enter")
     expect(field(page, "window")).to_be_attached()
     page.get_by_text("Settings", exact=True).press("Enter")
-    field(page, "window").locator("input").fill("wide")
+    fill(page, "window", "wide")
     expect(field(page, "window")).to_contain_text("must be a whole number")
-    field(page, "window").locator("input").fill("50")
-    page.get_by_label("Leading normal rows").fill("9999")
+    fill(page, "window", "50")
+    fill(page, "Leading normal rows", "9999")
     press(page, "Detect")
     expect(page.locator(".job")).to_contain_text("failed: train_rows must lie between 1 and 1500")
-    page.get_by_label("Leading normal rows").fill("500")
+    fill(page, "Leading normal rows", "500")
     press(page, "Detect")
     expect(page.locator(".command")).to_contain_text("--train-rows 500")
     page.reload()
@@ -146,11 +163,13 @@ def test_explore(page, folder):
     press(page, "Reset")
     expect(page.locator(".command")).to_have_count(0)
 
-    page.get_by_label("Sensitivity").fill("0.01")
+    fill(page, "Sensitivity", "0.01")
     expect(page.locator("#events")).to_contain_text("Raise the sensitivity")
-    page.get_by_label("Sensitivity").fill("much")
+    threshold = run.rerank(sensitivity=0.01).threshold
+    expect(page.locator("#plot")).to_contain_text(f"threshold {threshold:.3g}")
+    fill(page, "Sensitivity", "much")
     expect(page.locator("#recipe-problem")).to_contain_text("must be a number")
-    page.get_by_label("Sensitivity").fill("1")
+    fill(page, "Sensitivity", "1")
     for label, option, words in [
         ("Ranking", "diversity", "--ranking diversity"),
         ("Best k members", "1", "--k 1"),
@@ -159,6 +178,7 @@ def test_explore(page, folder):
     ]:
         choose(page, label, option)
         expect(page.locator(".command")).to_contain_text(words)
+    expect(page.locator("#plot")).to_contain_text("dynamic threshold")
     page.get_by_role("checkbox", name="blind").press("Space")
     expect(page.locator(".command")).to_contain_text("--members blind")
     page.reload()
@@ -181,8 +201,8 @@ def test_train(page, folder, tmp_path):
     expect(page.locator("#split")).to_contain_text("The other 6 serve only for testing")
 
     page.get_by_text("Settings", exact=True).press("Enter")
-    field(page, "epochs").locator("input").fill("100000")
-    field(page, "patience").locator("input").fill("100000")
+    fill(page, "epochs", "100000")
+    fill(page, "patience", "100000")
     for name in ("fc_ae", "fc_ae 2"):
         press(page, "Add to the list")
         expect(page.get_by_role("checkbox", name=name, exact=True)).to_be_checked()
@@ -201,7 +221,7 @@ def test_train(page, folder, tmp_path):
     expect(page.locator(".job")).to_contain_text("was cancelled")
 
     page.get_by_role("checkbox", name="fc_ae").press("Space")
-    page.get_by_label("Trials for each").fill("2")
+    fill(page, "Trials for each", "2")
     press(page, "Tune")
     expect(page.locator("#models")).to_contain_text("quick tuned")
     press(page, "Compare the models", "link")

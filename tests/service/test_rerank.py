@@ -20,6 +20,7 @@ def run():
         ({"members": ["blind"]}, []),
         ({"members": "late,blind"}, [3000]),
         ({"combination": "max"}, [1000, 3000]),
+        ({"normalisation": "gaussian", "k": 1}, [1000]),
         ({"weights": {"late": 0}}, [1000]),
         ({"sensitivity": 0.01}, []),
     ],

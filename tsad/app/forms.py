@@ -32,13 +32,20 @@ def settings_form(method: str, given: Mapping[str, Any] | None = None, open: boo
     return [hint(describe(method)["summary"]), form]
 
 
-def control(id: Id, declared: Setting, value: str | None, placeholder: str, **props: Any) -> Any:
-    """A list where the values can be counted, and otherwise a line of text."""
+def control(
+    id: Id, declared: Setting, value: str | None, placeholder: str, lazy: bool = False, **props: Any
+) -> Any:
+    """A list where the values can be counted, and otherwise a line of text.
+
+    A ``lazy`` line passes its text on only when it is left, or on Enter.
+    """
     if set(declared.types) <= {bool, NoneType}:
         values = [*declared.choices, *((True, False) if bool in declared.types else ())]
         options = map(spell_value, values)
         return choice(id, options, value, clearable=True, placeholder=placeholder, **props)
-    return dcc.Input(value or "", id=id, type="text", placeholder=placeholder, **props)
+    return dcc.Input(
+        value or "", id=id, type="text", placeholder=placeholder, debounce=lazy, **props
+    )
 
 
 def typed(declared: Setting, text: str) -> Any:

@@ -34,7 +34,8 @@ def button(text: str, id: Id, primary: bool = False, **props: Any) -> Any:
 
 def field(label: str, control: Any, *below: Any, wide: bool = False) -> Any:
     labelled = html.Label([html.Span(label), control])
-    return html.Div([labelled, *below], className="field wide" if wide else "field")
+    group: Any = {"role": "group", "aria-label": label}  # A list names only its own value.
+    return html.Div([labelled, *below], className="field wide" if wide else "field", **group)
 
 
 def choice(id: Id, options: Iterable[str] | Mapping[str, str], value: Any, **props: Any) -> Any:

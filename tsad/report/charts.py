@@ -6,7 +6,7 @@ from typing import Any
 
 from tsad.data.recording import Recording
 from tsad.report.curves import Clock
-from tsad.report.figures import BLUE, GREY, GRID, LAYOUT, PALETTE, Lane, stacked
+from tsad.report.figures import BLUE, GREY, GRID, LAYOUT, PALETTE, Lane, gap_shading, stacked
 
 _MOST_CHANNELS = 4
 _MOST_MODELS = 12
@@ -16,7 +16,9 @@ def preview(recording: Recording) -> dict[str, Any]:
     """The first few channels, as they were read."""
     columns = zip(recording.channels[:_MOST_CHANNELS], recording.values.T, strict=False)
     lanes = [Lane("channel", name, values) for name, values in columns]
-    figure = stacked(Clock.of(recording), lanes, (0, len(recording.values)), points=2000)
+    clock, whole = Clock.of(recording), (0, len(recording.values))
+    figure = stacked(clock, lanes, whole, points=2000)
+    figure["layout"]["shapes"] = gap_shading(recording, clock, whole)
     figure["layout"]["xaxis"]["fixedrange"] = True
     return figure
 

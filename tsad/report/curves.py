@@ -75,7 +75,7 @@ class Clock:
         """The rows at which the step changes, between which the report's script interpolates."""
         steps = np.diff(self.at)
         bends = np.abs(np.diff(steps))
-        rows = np.flatnonzero(bends > 1e-3 * np.median(steps)) + 1
+        rows = np.flatnonzero(bends > 1e-3 * np.median(steps if len(steps) else 1)) + 1
         if len(rows) > _MOST_KNOTS:  # Keep the gaps, and follow the rest loosely.
             sharpest = np.argpartition(bends, -_MOST_KNOTS // 2)[-_MOST_KNOTS // 2 :] + 1
             rows = np.append(sharpest, np.linspace(0, len(steps), _MOST_KNOTS // 2).astype(int))

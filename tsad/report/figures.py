@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from typing import Any, Literal
 
 import numpy as np
 
+from tsad.data.recording import Recording
 from tsad.data.windows import runs
 from tsad.report.curves import Clock, extremes
 from tsad.store.run import Run
@@ -30,6 +32,7 @@ GRID = {"gridcolor": "#edf0f3", "zeroline": False}
 
 Group = Literal["channel", "score", "member"]
 
+_GAP = "#d5dae0"
 _MOST_LANES = 8
 _MOST_BANDS = 1000
 _TITLE_HEIGHT = 22
@@ -131,7 +134,7 @@ def legend(run: Run) -> dict[str, str]:
         "event": ORANGE if run.found else "",
         "labelled anomaly": INK if labels is not None and labels.any() else "",
         "believed normal": "#cfe0f3" if run.train_rows else "",
-        "gap": "#d5dae0" if run.recording.cuts else "",
+        "gap": _GAP if run.recording.cuts else "",
     }
     regions = {name: _region_colour(index) for index, name in enumerate(run.insight.regions)}
     return {name: colour for name, colour in shown.items() if colour} | regions
@@ -155,29 +158,36 @@ def _threshold(height: float, clock: Clock, axis: str) -> dict[str, Any]:
 
 
 def _shading(run: Run, clock: Clock, window: Span) -> list[dict[str, Any]]:
-    """Each kind of shading is one path, which draws far faster than a rectangle for each span."""
     recording, colours = run.recording, legend(run)
-
-    def bands(spans: Sequence[Span], colour: str, low: float, high: float) -> dict[str, Any]:
-        seen = [(a, b - 1) for a, b in spans if a < window[1] and b > window[0]][:_MOST_BANDS]
-        edges = iter(clock.place(np.ravel(seen)))
-        path = "".join(f"M{a},{low}H{b}V{high}H{a}Z" for a, b in zip(edges, edges, strict=True))
-        style = {"fillcolor": colour, "line": {"color": colour, "width": 2}, "layer": "below"}
-        return style | {"type": "path", "path": path.replace("T", "_"), "yref": "paper"}
-
+    bands = partial(_bands, clock, window)
     shapes = []
     if run.train_rows:
         leading = [(0, recording.leading(run.train_rows))]
         shapes.append(bands(leading, colours["believed normal"], 0, 1) | {"opacity": 0.35})
     shapes.append(bands([event.span for event in run.found], ORANGE, 0, 1) | {"opacity": 0.28})
-    if recording.cuts:  # Drawn on top, a gap hides the line that would cross it.
-        gaps = bands([(cut - 1, cut + 1) for cut in recording.cuts], colours["gap"], 0, 1)
-        shapes.append(gaps | {"layer": "above", "line": {"width": 0}})
+    shapes += gap_shading(recording, clock, window)
     for name, spans in run.insight.regions.items():
         shapes.append(bands(spans, colours[name], 0.992, 1))
     if recording.labels is not None:
         shapes.append(bands(runs(recording.to_working(recording.labels)), INK, 0, 0.006))
     return [shape for shape in shapes if shape["path"]]
+
+
+def gap_shading(recording: Recording, clock: Clock, window: Span) -> list[dict[str, Any]]:
+    """Drawn on top, a gap hides the line that would cross it."""
+    gaps = _bands(clock, window, [(cut - 1, cut + 1) for cut in recording.cuts], _GAP, 0, 1)
+    return [gaps | {"layer": "above", "line": {"width": 0}}] if gaps["path"] else []
+
+
+def _bands(
+    clock: Clock, window: Span, spans: Sequence[Span], colour: str, low: float, high: float
+) -> dict[str, Any]:
+    """Many spans as one path, which draws far faster than a rectangle for each."""
+    seen = [(a, b - 1) for a, b in spans if a < window[1] and b > window[0]][:_MOST_BANDS]
+    edges = iter(clock.place(np.ravel(seen)))
+    path = "".join(f"M{a},{low}H{b}V{high}H{a}Z" for a, b in zip(edges, edges, strict=True))
+    style = {"fillcolor": colour, "line": {"color": colour, "width": 2}, "layer": "below"}
+    return style | {"type": "path", "path": path.replace("T", "_"), "yref": "paper"}
 
 
 def _region_colour(index: int) -> str:

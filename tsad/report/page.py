@@ -10,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from tsad import __version__
+from tsad.data.notes import count
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -35,11 +36,6 @@ def cell(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(cell, value))
     return str(value)
-
-
-def count(number: int, noun: str) -> str:
-    """Such as "1 event" or "2,000 rows"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _as_json(value: Any) -> Markup:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsad.alarms.events import Event
-from tsad.report.page import count
+from tsad.data.notes import count
 from tsad.store.run import Run
 
 KIND_MEANINGS = {
@@ -16,6 +16,11 @@ KIND_MEANINGS = {
     "shape": "the pattern is unlike the others",
     "flat": "the values stop moving",
     "relation": "channels look normal alone but not together",
+}
+
+COLUMN_MEANINGS = {
+    "quality": "mean Range-PR-AUC on the injected examples",
+    "wins": "the examples on which it was best",
 }
 
 MEASURE_NAMES = {

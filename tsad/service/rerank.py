@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tsad.alarms.alarm import Alarm
+from tsad.alarms.bounded import blend_alarm
 from tsad.combine.normalise import normalise
 from tsad.combine.recipe import Blend, Recipe
 from tsad.errors import InputError
@@ -93,7 +94,7 @@ def _cooked(run: _Run, recipe: Recipe | None, original: Original) -> _Run:
     else:
         members = run.scoring.members
         scores = Blend.fit(members, recipe, run.insight.rankings)(members)
-        alarm, kept = _alarm(run, scores), original
+        alarm, kept = _alarm(run, scores, recipe, original.alarm), original
     return replace(
         run,
         scoring=replace(run.scoring, scores=scores),
@@ -103,10 +104,26 @@ def _cooked(run: _Run, recipe: Recipe | None, original: Original) -> _Run:
     )
 
 
-def _alarm(run: Run, scores: FloatArray) -> Alarm:
-    if run.train_rows is None:
-        return Alarm.from_mixed(scores)
-    return Alarm.from_normal(scores[: run.recording.leading(run.train_rows)])
+def _alarm(run: Run, scores: FloatArray, recipe: Recipe, first: Alarm) -> Alarm:
+    """A threshold for new scores. Only the top of a peak counts, if it did for the first ones."""
+    if first.skirt and (recipe.normalisation, recipe.combination) == ("none", "sum"):
+        unit = evidence_unit(run, recipe)
+        alarm = Alarm.from_contrast(scores / unit, normal=False, skirt=first.skirt)
+        return replace(alarm, typical=alarm.typical * unit, limit=alarm.limit * unit)
+
+    def usual(curve: FloatArray) -> Alarm:
+        if run.train_rows is None:
+            return Alarm.from_mixed(curve)
+        return Alarm.from_normal(curve[: run.recording.leading(run.train_rows)])
+
+    alarm = blend_alarm(scores, run.scoring.members, recipe, run.insight.rankings, usual)
+    return replace(alarm, skirt=first.skirt, summit=first.summit)
+
+
+def evidence_unit(run: Run, recipe: Recipe) -> float:
+    """The largest weight in use. Without it, light members alone could never pass a fixed bar."""
+    used = recipe.choose(list(run.scoring.members), run.insight.rankings)
+    return max(recipe.weights.get(name, 1.0) for name in used) or 1.0
 
 
 def _checked(weights: Mapping[str, Any], members: list[str]) -> dict[str, float]:

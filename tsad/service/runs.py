@@ -12,6 +12,7 @@ from tsad.detectors.base import Detector
 from tsad.detectors.composite import Composite
 from tsad.detectors.registry import create
 from tsad.errors import InputError
+from tsad.service.rerank import evidence_unit
 from tsad.store.run import Run
 
 
@@ -80,8 +81,10 @@ def fit_run(run: Run) -> Detector:
         Recording.from_pieces(pieces), channels=recording.channels, named=recording.named
     )
     detector = create(run.method, **run.settings | {"sensitivity": run.sensitivity}).fit(data)
-    if run.original is not None and run.insight.recipe is not None:
+    if run.original is not None and (recipe := run.insight.recipe) is not None:
         if not isinstance(detector, Composite):
             raise InputError(f"A {run.method} model cannot hold a new recipe; reset the run first.")
-        detector.rejoin(run.insight.recipe)
+        unit = evidence_unit(run, recipe)
+        weights = {name: recipe.weights.get(name, 1.0) / unit for name in run.scoring.members}
+        detector.rejoin(replace(recipe, weights=weights))
     return detector

@@ -51,13 +51,13 @@ class Run:
 
     @property
     def threshold(self) -> float:
-        """The score above which a row is flagged."""
+        """The score that a row must pass to be flagged."""
         return self.alarm.threshold(self.sensitivity)
 
     @cached_property
     def working_flags(self) -> BoolArray:
         if not self.dynamic:
-            return self.scoring.scores > self.threshold
+            return self.alarm.flags(self.scoring.scores, self.sensitivity)
         usual = DynamicThreshold()
         rule = DynamicThreshold(
             z_low=min(usual.z_low / self.sensitivity, usual.z_high),
@@ -68,7 +68,7 @@ class Run:
     @cached_property
     def scores(self) -> FloatArray:
         """One finite score per input row. Higher is stranger."""
-        return self.recording.to_input(self.scoring.scores)
+        return self.recording.to_input(self.scoring.scores, fill=self.alarm.typical)
 
     @cached_property
     def flags(self) -> BoolArray:

@@ -1,4 +1,4 @@
-// Uploads, which go to the server as they are, and scrolling to the plot when an event is chosen.
+// What Dash does not do: plain uploads, jumping to an event, and typing into lists.
 (() => {
   async function send(file, button) {
     const { upload, errors } = button.dataset;
@@ -23,8 +23,15 @@
       picker.onchange = () => send(picker.files[0], target);
       picker.click();
     } else if (target.dataset.jump) {
+      const data = { event: Number(target.dataset.jump), at: Date.now() };
+      dash_clientside.set_props("jump", { data });
       document.getElementById("series").scrollIntoView({ behavior: "smooth" });
     }
+  });
+
+  // Typing in an open list searches it, wherever in the list the focus is.
+  document.addEventListener("keydown", ({ key, target }) => {
+    if (/^\S$/.test(key)) target.closest(".dash-dropdown-content")?.querySelector("[type=search]")?.focus();
   });
 
   document.addEventListener("dragover", (event) => event.preventDefault());

@@ -21,11 +21,12 @@ from tsad.app.widgets import (
 )
 from tsad.app.wiring import Callbacks, address, desk, go
 from tsad.app.workspace import RUNS, SAMPLES
+from tsad.data.notes import count
 from tsad.data.reader import ReadOptions, column_names, read_groups
 from tsad.detectors.settings import declared_settings
 from tsad.errors import InputError
 from tsad.report.charts import preview
-from tsad.report.page import cell, count
+from tsad.report.page import cell
 from tsad.service.batch import folder_names
 from tsad.service.sample import write_sample
 from tsad.store.run_tables import plain
@@ -45,9 +46,14 @@ _READING = {"role": "reading", "name": ALL}
 def layout(query: dict[str, str]) -> list[Any]:
     name, files = query.get("file"), desk().workspace.files()
     listed = [*files, *filter(None, [name])]
-    there = field("Or a file in the app's folder", choice("files", listed, name), wide=True)
+    there = field(
+        "Or a file in the app's folder",
+        choice("files", listed, name, placeholder="choose"),
+        wide=True,
+    )
     data = section(
         "1. Choose a series",
+        html.P("tsad finds the anomalies in it, with no labels and no tuning.", hidden=bool(name)),
         row(upload("Drop a file here, or press to choose one", "dropped", "file-problem", True)),
         row(button("Take the sample", "sample", primary=name is None), there if listed else None),
         problem("file-problem"),
@@ -71,7 +77,7 @@ def _reading_section(name: str) -> Any:
     others = []
     for key, declared in declared_settings(ReadOptions).items():
         if key in _LAYOUT:
-            entry = forms.control(_id(key), declared, None, "as inferred", debounce=True, **kept)
+            entry = forms.control(_id(key), declared, None, "as inferred", lazy=True, **kept)
             others.append(field(key.replace("_", " ").capitalize(), entry))
     return section(
         "2. Check how it was read",
@@ -163,13 +169,13 @@ def show_reading(values: list[Any], ids: list[dict[str, str]], name: str) -> lis
     if len(groups) > 1:
         size = f"{len(groups):,} series. The first has {size}"
     facts = [
-        html.Span([html.B(key.replace("_", " ")), f" {cell(value)[:200]}"], className="fact")
+        html.Span([html.Span(key.replace("_", " "), className="hint"), f" {cell(value)[:200]}"])
         for key, value in plain(recording.inferred).items()
         if key != "columns" and value not in (None, [], {})
     ]
     return [
         html.P([html.B(size), f": {cell(recording.channels[:12])}"]),
-        hint(*(part for fact in facts for part in (fact, " "))),
+        html.P(facts, className="facts"),
         notice(recording.repairs),
         graph("preview-plot", preview(recording)),
     ]

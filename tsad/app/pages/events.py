@@ -51,8 +51,9 @@ def show_events(_: Any, __: Any, ___: Any, first: int, name: str) -> tuple[Any, 
     first = {"stronger": first - _PAGE, "weaker": first + _PAGE}.get(ctx.triggered_id, 0)
     first = min(max(first, 0), (total - 1) // _PAGE * _PAGE)
     listed = wording.entries(run, first, _PAGE)
+    place = f": {first + 1:,} to {first + len(listed):,} of {total:,}" * (total > _PAGE)
     advice = (
-        f"{first + 1:,} to {first + len(listed):,} of {total:,}, strongest first. "
+        f"Strongest first{place}. "
         "Press a number to zoom there. Marks are saved at once, and can weigh the members."
     )
     rows = table(_HEAD, (_cells(run, entry) for entry in listed))
@@ -61,10 +62,10 @@ def show_events(_: Any, __: Any, ___: Any, first: int, name: str) -> tuple[Any, 
 
 def _cells(run: Run, entry: wording.Entry) -> list[Any]:
     event, index, pictures = entry.event, entry.number - 1, compare(run, entry.event)
-    about: Any = {"data-jump": "yes", "aria-label": f"Zoom to event {entry.number}"}
+    about: Any = {"data-jump": str(index), "aria-label": f"Zoom to event {entry.number}"}
     marks = [button(text, _mark_id(index, text), **_mark_state(entry, text)) for text in _MARKS]
     return [
-        button(str(entry.number), {"role": "jump", "event": index}, **about),
+        html.Button(entry.number, **about),
         html.Div([entry.start, html.Div(entry.length, className="hint")], className="nowrap"),
         html.Span(event.kind, className="kind", title=wording.KIND_MEANINGS[event.kind]),
         cell(event.score),

@@ -73,8 +73,7 @@ def layout(query: dict[str, str]) -> Any:
             progress.panel(f"keep {name}"),
         ),
         dcc.Store(id="run", data=name),
-        dcc.Store(id="changed"),
-        dcc.Store(id="view"),
+        *(dcc.Store(id=store) for store in ("changed", "jump", "view")),
     ]
 
 
@@ -115,40 +114,40 @@ def choose_run(name: str) -> None:
     Output("view", "data"),
     Input("plot", "relayoutData"),
     Input({"role": "move", "name": ALL}, "n_clicks"),
-    Input({"role": "jump", "event": ALL}, "n_clicks"),
+    Input("jump", "data"),
     Input("changed", "data"),
     Input("more-lanes", "value"),
     State("view", "data"),
     State("run", "data"),
     errors="plot-problem",
 )
-def draw(zoom: Any, _: Any, __: Any, ___: Any, extra: list[str], view: Any, name: str) -> Any:
-    opened = desk().runs[name]
+def draw(zoom: Any, _: Any, jump: Any, changed: Any, extra: Any, view: Any, name: str) -> Any:
+    """``view`` remembers the rows on show, the last event's channel, and the change last drawn."""
+    opened, cause = desk().runs[name], ctx.triggered_id
     rows = len(opened.clock.at)
-    start, stop, channel = view or (0, rows, "")
-    if ctx.triggered_id == "plot":
-        start, stop = _dragged(opened, zoom or {})
-    elif not {"changed.data", "more-lanes.value"} & ctx.triggered_prop_ids.keys():
-        if (cause := pressed())["role"] == "jump":
-            event = opened.result.found[cause["event"]]
-            (start, stop), channel = surroundings(event.view, rows), event.channels[0]
-        else:
-            start, stop = _moved(start, stop, rows, *_MOVES[cause["name"]])
+    start, stop, channel, drawn = view or (0, rows, "", None)
+    if cause == "plot":
+        span = _dragged(opened, zoom or {})
+        if span is None and changed == drawn:
+            raise PreventUpdate
+        start, stop = span or (start, stop)
+    elif cause == "jump":
+        event = opened.result.found[jump["event"]]
+        (start, stop), channel = surroundings(event.view, rows), event.channels[0]
+    elif isinstance(cause, dict):
+        start, stop = _moved(start, stop, rows, *_MOVES[pressed()["name"]])
     start = max(min(start, rows - _FEWEST_ROWS), 0)
     stop = min(max(stop, start + _FEWEST_ROWS), rows)
     figure = _figure(opened, (start, stop), [*(extra or ()), f"channel {channel}"])
-    return figure, {"height": figure["layout"]["height"]}, (start, stop, channel)
+    return figure, {"height": figure["layout"]["height"]}, (start, stop, channel, changed)
 
 
-def _dragged(opened: OpenRun, zoom: dict[str, Any]) -> Span:
+def _dragged(opened: OpenRun, zoom: dict[str, Any]) -> Span | None:
+    """The rows that plotly asks for, unless it only reports a new size."""
     if zoom.get("xaxis.autorange"):
         return 0, len(opened.clock.at)
-    if not any(key.startswith("xaxis.range") for key in zoom):
-        raise PreventUpdate
     low, high = zoom.get("xaxis.range") or (zoom.get(f"xaxis.range[{end}]") for end in (0, 1))
-    if low is None or high is None:
-        raise PreventUpdate
-    return opened.clock.rows(low, high)
+    return None if low is None or high is None else opened.clock.rows(low, high)
 
 
 def _moved(start: int, stop: int, rows: int, left: float, right: float) -> Span:

@@ -13,13 +13,13 @@ from tsad.app.widgets import button, choice, field, hint, problem, row, section
 from tsad.app.wiring import Callbacks, address, desk, go, pressed
 from tsad.app.workspace import SAMPLES, Workspace
 from tsad.data.folders import find_folders
+from tsad.data.notes import count
 from tsad.data.scaling import Scaling
 from tsad.data.splits import split_folder
 from tsad.errors import InputError
 from tsad.experiments.candidates import Candidate
 from tsad.experiments.runner import file_name
 from tsad.metrics.named import MEASURES
-from tsad.report.page import count
 from tsad.service.sample import write_sample_set
 
 on = Callbacks()
@@ -58,6 +58,7 @@ def layout(query: dict[str, str]) -> list[Any]:
                 field("Measure to tune for", choice("tune-measure", MEASURES, "composite_f1")),
                 button("Tune", "tune"),
             ),
+            hint("Tuning searches the settings that were left empty, then trains the best."),
             problem("train-problem"),
             progress.panel("train"),
         ),
