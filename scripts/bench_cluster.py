@@ -21,12 +21,12 @@ from tsad.experiments.bench import run_bench
 from tsad.experiments.plan import Plan
 
 
-def write_files(root: Path, files: int, rows: int) -> Path:
+def write_files(root: Path, files: int, rows: int, period: int) -> Path:
     """A data set with one training file, and test files that each hold a raised stretch."""
     rng, steps = np.random.default_rng(0), np.arange(rows)
     for number in range(files + 1):
         labels = (abs(steps - rng.integers(rows)) < 20) * (number > 0)
-        values = np.sin(steps / 8) + 0.05 * rng.standard_normal(rows) + 2 * labels
+        values = np.sin(2 * np.pi * steps / period) + 0.05 * rng.standard_normal(rows) + 2 * labels
         folder = root / "data" / ("test" if number else "train")
         folder.mkdir(parents=True, exist_ok=True)
         table = pd.DataFrame({"value": values, "is_anomaly": labels.astype(int)})
@@ -34,8 +34,9 @@ def write_files(root: Path, files: int, rows: int) -> Path:
     return root / "data"
 
 
-def speed(root: Path, rows: int) -> None:
-    plan = Plan(write_files(root, 200, rows), methods="sub_lof", thresholds="default", validation=0)
+def speed(root: Path) -> None:
+    data = write_files(root, 200, rows=4000, period=50)
+    plan = Plan(data, methods="sub_lof", thresholds="default", validation=0)
     seconds = []
     for workers in (1, 2):
         with loopback_cluster(workers) as cluster, Executor(scheduler=cluster.address) as executor:
@@ -47,8 +48,8 @@ def speed(root: Path, rows: int) -> None:
     print(f"Two workers are {seconds[0] / seconds[1]:.2f} times as fast as one.")
 
 
-def memory(root: Path, rows: int) -> None:
-    data = write_files(root, 2000, rows)
+def memory(root: Path) -> None:
+    data = write_files(root, 2000, rows=4000, period=8)
     (data / "test" / "1000.parquet").write_text("not a table")
     print(f"The files hold {sum(p.stat().st_size for p in data.glob('*/*')) / 1e6:.0f} MB.")
     client, log = psutil.Process(), logging.getLogger("tsad")
@@ -76,7 +77,6 @@ def memory(root: Path, rows: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed", "memory"])
-    parser.add_argument("--rows", type=int, default=4000, help="rows per file")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        {"speed": speed, "memory": memory}[arguments.what](Path(scratch), arguments.rows)
+        {"speed": speed, "memory": memory}[arguments.what](Path(scratch))

@@ -51,7 +51,8 @@ def run_bench(
                 recommended[dataset.name] = choice
             if plan.switch and isinstance(dataset, Folder):
                 table, switched = run_switch(runner, dataset, table, models, folder / "switch")
-                switches |= {dataset.name: switched} if switched else {}
+                if switched is not None:
+                    switches[dataset.name] = switched
             tables.append(table)
             saved[dataset.name] = {name: m.path for name, m in models.items() if m.path.is_file()}
     result = Benchmark(

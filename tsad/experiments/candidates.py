@@ -64,8 +64,8 @@ class Candidate:
             case {"method": str(method), **rest}:
                 name, settings = rest.pop("name", method), rest.pop("settings", None) or {}
                 if isinstance(settings, Mapping):
-                    given = {str(key): as_number(value) for key, value in (rest | settings).items()}
-                    return cls(str(name), method, given)
+                    given = {**rest, **settings}.items()
+                    return cls(str(name), method, {str(k): as_number(v) for k, v in given})
         raise InputError(f"A method is a name, or a mapping with method and settings, not {entry}.")
 
     def create(self, seed: int = 0) -> Detector:

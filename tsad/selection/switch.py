@@ -106,7 +106,7 @@ class DynamicSwitch(Composite):
         self._own = {name: member.score(whole) for name, member in self.members_.items()}
 
     def _created(self) -> dict[str, Detector]:
-        members = {}
+        members: dict[str, Detector] = {}
         for item in self.members:
             given = item.settings if isinstance(item, Detector) else {"seed": self.seed}
             name = item.name if isinstance(item, Detector) else str(item)
