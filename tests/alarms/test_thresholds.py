@@ -48,7 +48,7 @@ def test_no_threshold_beats_the_best_f1_one(view, files):
     assert f1(limit) == pytest.approx(max(map(f1, range(-1, 7))))
 
 
-@pytest.mark.parametrize("rule", ["median", "top_k:3", "fixed:nan", "gaussian:"])
+@pytest.mark.parametrize("rule", ["median", "top_k:3", "fixed:nan", "gaussian:", "dynamic:2"])
 def test_a_bad_rule_is_refused(rule):
     with pytest.raises(InputError):
         Rule.parse(rule)

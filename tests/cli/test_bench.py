@@ -55,6 +55,18 @@ def test_tune_writes_a_config_that_detect_takes(tmp_path, capsys):
     assert '"variance": 0.8' in (tmp_path / "run/run.json").read_text()
 
 
+def test_results_are_not_written_among_the_data(capsys):
+    for words in (["bench"], ["tune", "--method", "grubbs"]):
+        assert main([*words, "pump", "--out", "pump/test"]) == 2
+        assert "holds the data" in capsys.readouterr().err
+
+
+def test_tables_go_to_wandb_on_request(tmp_path):
+    assert run("bench pump --method grubbs --threshold dynamic:0.2,default --wandb -q") == 0
+    tables = {path.name.partition("_")[0] for path in tmp_path.glob("out/wandb/**/*.table.json")}
+    assert tables == {"summary", "results"}
+
+
 @pytest.mark.parametrize(
     ("line", "reason"),
     [
@@ -65,6 +77,7 @@ def test_tune_writes_a_config_that_detect_takes(tmp_path, capsys):
         ("bench pump --measure accuracy", "no measure"),
         ("bench pump --validation 1", "share"),
         ("bench pump --method grubbs --set trees=3", "fits none"),
+        ("bench pump --switch --set dynamic_switch.epochs=0", "epochs must be"),
         ("bench pump --config pump/train/normal_0.csv", "must be a mapping"),
         ("bench pump/test --switch", "switch needs folders"),
         ("bench pump/train --method grubbs", "no anomaly"),

@@ -11,12 +11,13 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from tsad.alarms.alarm import Alarm
+from tsad.alarms.dynamic import DynamicThreshold
 from tsad.errors import InputError
 from tsad.metrics.flagged import Tally, View
 from tsad.types import BoolArray, FloatArray
 
 _BEST_F1: dict[str, View] = {f"best_{view}_f1": view for view in get_args(View)}
-_NUMBERS = {"gaussian": 4.0, "fixed": 0.5}
+_NUMBERS = {"gaussian": 4.0, "fixed": 0.5, "dynamic": DynamicThreshold.prune}
 _MOST_CANDIDATES = 20_000
 
 THRESHOLDS = ("default", "gaussian", "max_train", "fixed", "dynamic", "top_k", *_BEST_F1)
@@ -31,7 +32,7 @@ class Labelled(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
-    """A kind of threshold, with the number that ``gaussian`` and ``fixed`` take."""
+    """A kind of threshold, with the number that ``gaussian``, ``fixed`` and ``dynamic`` take."""
 
     kind: str
     number: float | None = None
@@ -47,14 +48,22 @@ class Rule:
         if not colon:
             return cls(kind)
         try:
-            if kind in _NUMBERS and math.isfinite(float(number)):
-                return cls(kind, float(number))
+            value = float(number)
         except ValueError:
-            pass
-        raise InputError(f"Only gaussian and fixed take a number, as in gaussian:3, not {text!r}.")
+            value = math.nan
+        if kind not in _NUMBERS or not math.isfinite(value):
+            raise InputError(f"Write gaussian:3, fixed:0.8 or dynamic:0.1, not {text!r}.")
+        if kind == "dynamic":
+            DynamicThreshold(prune=value)
+        return cls(kind, value)
 
     def __str__(self) -> str:
         return self.kind if self.number is None else f"{self.kind}:{self.number:.12g}"
+
+    @property
+    def value(self) -> float:
+        """The number that was given, or else the kind's usual one."""
+        return _NUMBERS.get(self.kind, 0.0) if self.number is None else self.number
 
     @property
     def needs_labels(self) -> bool:
@@ -67,7 +76,6 @@ def fit_threshold(rule: Rule | str, normal: FloatArray, labelled: Sequence[Label
     Assign the result to ``detector.alarm_``, and it is saved with the model.
     """
     rule = Rule.parse(str(rule))
-    number = _NUMBERS.get(rule.kind, 0.0) if rule.number is None else rule.number
     if rule.needs_labels and not any(np.any(labels) for labels, _ in labelled):
         raise InputError(f"The threshold {rule} needs validation data with a labelled anomaly.")
     series = [Labelled(np.asarray(marks) != 0, np.asarray(row, float)) for marks, row in labelled]
@@ -77,11 +85,11 @@ def fit_threshold(rule: Rule | str, normal: FloatArray, labelled: Sequence[Label
         case "dynamic":
             raise InputError("The dynamic threshold follows each series, so it cannot be frozen.")
         case "gaussian":
-            limit = np.mean(normal) + number * np.std(normal)
+            limit = np.mean(normal) + rule.value * np.std(normal)
         case "max_train":
             limit = np.max(normal)
         case "fixed":
-            limit = number
+            limit = rule.value
         case "top_k":
             labels, scores = map(np.concatenate, zip(*series, strict=True))
             limit = np.quantile(scores, 1 - labels.mean())

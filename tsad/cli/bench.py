@@ -1,8 +1,8 @@
 """``tsad bench``: compare methods and thresholds on labelled data, and keep the best model."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,7 +13,6 @@ from tsad.data.options import ReadOptions
 from tsad.errors import InputError
 
 if TYPE_CHECKING:
-    from tsad.experiments.plan import Plan
     from tsad.experiments.results import Benchmark
     from tsad.experiments.tracking import Tracker
 
@@ -46,6 +45,7 @@ def command(
         bool, typer.Option("--switch", help="Also train a dynamic switch between the methods.")
     ] = False,
     train_rows: options.TrainRows = None,
+    sensitivity: options.Sensitivity = None,
     limit: shared.Limit = None,
     seed: shared.Seed = None,
     jobs: options.Jobs = None,
@@ -70,6 +70,7 @@ def command(
         data=data,
         suites=suites,
         methods=methods,
+        settings=options.parse_settings(settings, sensitivity=sensitivity),
         thresholds=thresholds,
         measure=measure,
         validation=validation,
@@ -78,7 +79,6 @@ def command(
         limit=limit,
         seed=seed,
     )
-    plan = _with_settings(plan, options.parse_settings(settings))
     with (
         terminal.progress(quiet),
         Executor(jobs, scheduler, timeout) as executor,
@@ -93,25 +93,6 @@ def command(
     if not quiet:
         _summarise(result)
         print(terminal.printable(f"Report: {report}"))
-
-
-def _with_settings(plan: "Plan", given: dict[str, Any]) -> "Plan":
-    """Give ``METHOD.KEY`` to that method, and ``KEY`` to every method that has such a setting."""
-    methods = list(plan.methods)
-    for text, value in given.items():
-        owner, _, key = text.rpartition(".")
-        takers = [
-            index
-            for index, item in enumerate(methods)
-            if (item.name == owner if owner else key in item.create().settings)
-        ]
-        if not takers:
-            raise InputError(f"--set {text} fits none of the methods that --method names.")
-        for index in takers:
-            methods[index] = replace(
-                methods[index], settings=methods[index].settings | {key: value}
-            )
-    return replace(plan, methods=methods)
 
 
 def _track(tracker: "Tracker", result: "Benchmark") -> None:

@@ -14,7 +14,7 @@ from tsad.errors import InputError
 from tsad.execution import Executor
 from tsad.experiments.bench_folder import write_benchmark
 from tsad.experiments.candidates import Candidate
-from tsad.experiments.datasets import DataSet, SeriesSet, find_datasets, spaced
+from tsad.experiments.datasets import DataSet, SeriesSet, check_apart, find_datasets, spaced
 from tsad.experiments.plan import Plan
 from tsad.experiments.results import Benchmark, Recommendation, as_table, choices
 from tsad.experiments.runner import Model, Runner, file_name
@@ -36,6 +36,7 @@ def run_bench(
         with Executor() as local:
             return run_bench(plan, out, local, fresh)
     folder, datasets = Path(out), find_datasets(plan.data, plan.suites, plan.limit)
+    check_apart(folder, datasets)
     if untested := [item for item in datasets if isinstance(item, Folder) and not item.test]:
         raise InputError(f"{untested[0].name} has no labelled files in test/ to measure on.")
     if plan.switch and not (plan.validation and all(isinstance(d, Folder) for d in datasets)):

@@ -59,6 +59,16 @@ def find_datasets(
     ]
 
 
+def check_apart(out: Path, datasets: Sequence[DataSet]) -> None:
+    """Refuse to write tables among the data files, which they could replace or be taken for."""
+    for item in datasets:
+        files = (
+            item.train + item.test if isinstance(item, Folder) else [s.path for s in item.series]
+        )
+        if out.resolve() in {folder.resolve() for folder in {file.parent for file in files}}:
+            raise InputError(f"{out} holds the data; write the results to another folder.")
+
+
 def spaced(items: tuple[_Item, ...], limit: int | None) -> tuple[_Item, ...]:
     """At most ``limit`` items, evenly spaced."""
     if limit is None or limit >= len(items):

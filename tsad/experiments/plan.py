@@ -13,6 +13,7 @@ from tsad.experiments.candidates import RANDOM, SWITCH, Candidate
 from tsad.experiments.datasets import DataSet
 from tsad.experiments.suites import published_measure
 from tsad.metrics.named import check_measure
+from tsad.service.spelling import as_number
 from tsad.store.yaml_file import check_keys, read_yaml
 
 FOLDER_METHODS = ("auto", "sensor_fault", "moving_average", "sub_pca", "iforest", "lof", "ocsvm")
@@ -28,6 +29,8 @@ class Plan:
     suites: Any = ()
     methods: Any = ()
     """Names, detectors, or mappings with ``method``, ``settings`` and ``name``."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    """``KEY`` for every method that has it, or ``METHOD.KEY``. These go before a method's own."""
     thresholds: Any = ()
     measure: str | None = None
     """The measure that ranks and recommends."""
@@ -63,8 +66,36 @@ class Plan:
         names = [candidate.name for candidate in self.methods]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"The method {twice[0]} is listed twice; give each its own name.")
-        for candidate in self.methods:
-            candidate.create(self.seed)
+        self._check_settings()
+
+    def _check_settings(self) -> None:
+        if not isinstance(self.settings, dict):
+            raise InputError(f"settings must be a mapping, not {self.settings!r}.")
+        unnamed = FOLDER_METHODS if self.settings and not self.methods else ()
+        candidates = [*self.methods, *map(Candidate.parse, unnamed)]
+        candidates += [self.switch_candidate] if self.switch else []
+        for candidate in candidates:
+            self._configured(candidate).create(self.seed)
+        for text in self.settings:
+            if not any(self._key_for(item, text) for item in candidates):
+                raise InputError(f"The setting {text} fits none of the methods.")
+
+    def _configured(self, candidate: Candidate) -> Candidate:
+        given = {self._key_for(candidate, text): value for text, value in self.settings.items()}
+        own = {key: as_number(value) for key, value in given.items() if key}
+        return replace(candidate, settings=candidate.settings | own)
+
+    @staticmethod
+    def _key_for(candidate: Candidate, text: str) -> str:
+        """The candidate's setting that ``KEY`` or ``METHOD.KEY`` means, if any."""
+        owner, _, key = str(text).rpartition(".")
+        shared = not owner and candidate.name != SWITCH and key in candidate.create().settings
+        return key if shared or owner == candidate.name else ""
+
+    @property
+    def switch_candidate(self) -> Candidate:
+        listed = {item.name: item for item in self.methods}
+        return self._configured(listed.get(SWITCH, Candidate.parse(SWITCH)))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Plan":
@@ -84,14 +115,16 @@ class Plan:
             return {name: value for name, value in values.items() if value not in (None, (), [])}
 
         reading = replace(self.reading, **settled(vars(reading)))
-        return replace(self, reading=reading, **settled(given))
+        settings = self.settings | given.pop("settings", {})
+        return replace(self, reading=reading, settings=settings, **settled(given))
 
     def candidates_for(self, dataset: DataSet) -> tuple[Candidate, ...]:
         """The methods to run, with the random scorer last."""
         usual = FOLDER_METHODS if isinstance(dataset, Folder) else ("auto",)
         apart = (RANDOM, SWITCH) if self.switch else (RANDOM,)
         chosen = [item for item in self.methods if item.name not in apart]
-        return (*(chosen or map(Candidate.parse, usual)), Candidate.parse(RANDOM))
+        configured = map(self._configured, chosen or map(Candidate.parse, usual))
+        return (*configured, Candidate.parse(RANDOM))
 
     def rules_for(self, dataset: DataSet) -> tuple[Rule, ...]:
         usual = THRESHOLDS if isinstance(dataset, Folder) else ("default",)

@@ -63,7 +63,7 @@ def ranked(summary: pd.DataFrame, measure: str) -> pd.DataFrame:
 def choices(rows: pd.DataFrame, split: str, measure: str) -> pd.DataFrame:
     """The methods and thresholds that a model file could hold, best on a split first."""
     summary = summarise(rows[rows["split"] == split])
-    frozen = (summary["method"] != RANDOM) & (summary["threshold"] != "dynamic")
+    frozen = (summary["method"] != RANDOM) & ~summary["threshold"].str.startswith("dynamic")
     measured = (summary["failed"] < summary["files"]) & summary[measure].notna()
     return ranked(summary[frozen & measured & ~summary["oracle"]], measure)
 

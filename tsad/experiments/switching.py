@@ -48,7 +48,7 @@ def run_switch(
     measure, split = plan.measure_for(dataset), split_folder(dataset, plan.validation, plan.seed)
     picks = choices(rows, "validation", measure).drop_duplicates("method")
     thresholds = dict(zip(picks["method"], picks["threshold"], strict=True))
-    given = {item.name: item.settings for item in plan.methods}.get(SWITCH, {})
+    given = plan.switch_candidate.settings
     candidate = Candidate(SWITCH, SWITCH, given | {"measure": measure, "members": list(thresholds)})
 
     def build() -> _SwitchTask:

@@ -104,7 +104,7 @@ class Scored:
         if isinstance(alarm, str):
             return row | {"status": "failed", "error": alarm}
         labels, scores = self.series
-        flags = alarm.flags(scores) if alarm else DynamicThreshold().flag(scores)
+        flags = alarm.flags(scores) if alarm else DynamicThreshold(prune=rule.value).flag(scores)
         measures = flag_measures(labels, flags) if labels.any() else {}
         return row | {"status": "ok", "flagged": float(flags.mean())} | self.shared | measures
 

@@ -19,6 +19,7 @@ from tsad.execution import Executor, Outcome
 from tsad.experiments.bench import run_bench
 from tsad.experiments.bench_folder import write_table
 from tsad.experiments.candidates import Candidate
+from tsad.experiments.datasets import check_apart, find_datasets
 from tsad.experiments.objective import Basis, Objective, TrialTask, Verdict
 from tsad.experiments.plan import Plan
 from tsad.experiments.results import Recommendation
@@ -58,8 +59,8 @@ class Search:
     """Seconds after which no further batch starts."""
 
     def __post_init__(self) -> None:
-        if len(self.plan.methods) != 1:
-            raise InputError("Name one method to tune.")
+        if len(self.plan.methods) != 1 or self.plan.settings:
+            raise InputError("Name one method to tune, and give fixed settings with it.")
         if self.sampler not in SAMPLERS:
             raise InputError(f"The sampler is one of {', '.join(SAMPLERS)}, not {self.sampler!r}.")
         if self.trials < 1 or self.batch < 1 or not (self.budget is None or self.budget >= 0):
@@ -97,6 +98,7 @@ def tune(
             return tune(search, out, local, fresh, tracker)
     folder, plan, method = Path(out), search.plan, search.plan.methods[0]
     space = space_of(method, search.space)
+    check_apart(folder, find_datasets(plan.data, plan.suites))
     objective = Objective.of(plan, executor, search.inject)
     name = f"{method.method}-{task_key(method.settings, space, objective.key)}"
     study = _open_study(folder, name, fresh)
