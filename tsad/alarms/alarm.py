@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsad.alarms.summits import summits
+from tsad.alarms.summits import LONGEST_GAP, summits
 from tsad.errors import InputError
 from tsad.types import BoolArray, FloatArray, storable
 
@@ -17,7 +17,7 @@ _SHARE_OF_STRONGEST = 0.35
 _OVERWHELMING = 4.0
 _CLEARANCE = 1.25
 _SUMMIT_SHARE = 0.75
-_FROZEN_SUMMIT_SHARE = 0.55
+_FROZEN_SUMMIT_SHARE = 0.65
 
 
 @storable
@@ -70,6 +70,11 @@ class Alarm:
             rise = min(_SHARE_OF_STRONGEST * (float(scores.max()) - typical), _OVERWHELMING)
         summit = _FROZEN_SUMMIT_SHARE if normal else _SUMMIT_SHARE
         return cls(typical, typical + max(rise, _SIGNIFICANT), skirt, summit)
+
+    @property
+    def reach(self) -> int:
+        """Scores farther away than this do not change a row's flag."""
+        return self.skirt and self.skirt + 2 * LONGEST_GAP
 
     def flags(self, scores: FloatArray, sensitivity: float = 1.0) -> BoolArray:
         """The rows above the threshold, less the skirts of peaks. Sensitivity only adds rows."""

@@ -1,9 +1,13 @@
 """Telling the summit of a peak in the scores from the skirt that long windows spread around it."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from tsad.data.windows import moving_max
+from tsad.data.windows import moving_max, runs
 from tsad.types import BoolArray, FloatArray, IntArray
+
+LONGEST_GAP = 32
 
 _VALLEY = 0.8  # Ground below this share of a row's height parts it from whatever lies beyond.
 _SADDLE = 0.6  # Between two summits, this share of the height that a flank needs is enough.
@@ -21,7 +25,15 @@ def summits(heights: FloatArray, candidates: BoolArray, radius: int, share: floa
     needed[sides.min(axis=0) >= needed] *= _SADDLE
     kept = candidates.copy()
     kept[doubtful] = heights[doubtful] >= needed
-    return kept
+    return _joined(kept)
+
+
+def _joined(flags: BoolArray) -> BoolArray:
+    """Fill each gap that is short beside the flagged runs around it, so a fault is one event."""
+    for (first, stop), (start, last) in pairwise(runs(flags)):
+        if 2 * (start - stop) <= min(stop - first, LONGEST_GAP) + min(last - start, LONGEST_GAP):
+            flags[stop:start] = True
+    return flags
 
 
 def _climb(heights: FloatArray, rows: IntArray, step: int, radius: int) -> FloatArray:

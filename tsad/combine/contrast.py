@@ -68,12 +68,21 @@ class ScaleMixer:
     """High where the contrasts are large and lie in a few tall peaks."""
 
     @classmethod
-    def fit(cls, curves: FloatArray, shares: FloatArray, local: bool = False) -> "ScaleMixer":
-        typical = typical_level(curves, local)
+    def fit(
+        cls, curves: FloatArray, shares: FloatArray, footprints: FloatArray | None = None
+    ) -> "ScaleMixer":
+        """Learn from the curves that are to be mixed, or else from normal ones.
+
+        An anomaly widens the spread of a long window's curve more than a short one's, and that
+        keeps its peak narrow. Normal curves are given ``footprints``, variances that do the same.
+        """
+        typical = typical_level(curves, local=footprints is None)
         contrasts = contrast(curves, typical)
         spread = contrasts.std(axis=1, keepdims=True) + _LEAST_SPREAD
         centred = (contrasts - contrasts.mean(axis=1, keepdims=True)) / spread
         skew = np.average(np.arcsinh((centred * centred * centred).mean(axis=1)), weights=shares)
+        if footprints is not None:
+            spread = np.sqrt(spread**2 + footprints[:, None])
         size = float(np.exp(np.average(np.log(spread[:, 0]), weights=shares)))
         if typical.shape[1] > 1:
             nearby = np.sqrt(np.maximum(moving_mean(contrasts.T**2.0, _REGIME_ROWS).T, 0))

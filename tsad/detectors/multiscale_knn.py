@@ -24,6 +24,7 @@ _WINDOW_SHARES = {16: 0.4, 32: 0.8, 64: 1.6, 128: 1.4, 256: 1.6, 512: 0.8}
 _PERIOD_SHARE = 1.0
 _LONGEST_PERIOD = 2048
 _LOOKS_PER_WINDOW = 8
+_ROWS_PER_ANOMALY = 2000
 
 # What statistics, outline and shape count for, against all windows and against the normal ones.
 _VIEW_WEIGHTS = np.array([1.0, 1.3, 2.1])
@@ -53,7 +54,7 @@ class MultiscaleKnn(Detector):
     @property
     def reach(self) -> int:
         longest = max(self.windows_)
-        return longest + 2 * _stride(longest) + 2 * _SHOULDER + self.alarm_.skirt
+        return longest + 2 * _stride(longest) + 2 * _SHOULDER + self.alarm_.reach
 
     @property
     def min_batch(self) -> int:
@@ -63,14 +64,15 @@ class MultiscaleKnn(Detector):
         self._choose_windows(pieces)
         self.reference_ = pieces
         self.mixers_, blame = [], []
+        footprints = np.array(self.windows_) / _ROWS_PER_ANOMALY
         for column, memories in zip(_columns(pieces), self._memories, strict=True):
             curves = _own_curves(column, pieces, memories)
-            self.mixers_.append([ScaleMixer.fit(view, self.shares_) for view in curves])
+            self.mixers_.append([ScaleMixer.fit(view, self.shares_, footprints) for view in curves])
             blame.append(_mix(self.mixers_[-1], curves))
         self._own = _scoring(blame)
 
     def _alarm(self, own: Scoring, normal: bool) -> Alarm:
-        return Alarm.from_contrast(own.scores, normal, max(self.windows_) // (2 if normal else 1))
+        return Alarm.from_contrast(own.scores, normal, max(self.windows_))
 
     def _explain_own(self, pieces: Pieces) -> Scoring:
         return self._own
@@ -107,7 +109,7 @@ class MultiscaleKnn(Detector):
         for reference in references:
             memories = self._remember(column, reference, max(map(len, reference)) // 2)
             for curves in _own_curves(column, pieces, memories):
-                yield ScaleMixer.fit(curves, self.shares_[: len(memories)], local=True), curves
+                yield ScaleMixer.fit(curves, self.shares_[: len(memories)]), curves
 
     def _choose_windows(self, pieces: Pieces) -> None:
         piece = max(pieces, key=len)

@@ -43,7 +43,8 @@ class Relation(Detector):
         x = np.concatenate(pieces)
         affordable = min(len(x) // _ROWS_PER_TERM, _MOST_TERMS) // x.shape[1]
         self.terms_ = int(np.clip(affordable, 1, len(_LAGS) + len(_POWERS)))
-        self.bounds_ = np.quantile(x, [0.01, 0.99], axis=0)
+        low, high = np.quantile(x, [0.01, 0.99], axis=0)
+        self.bounds_ = np.array([2 * low - high, 2 * high - low])  # Past them, powers stop growing.
         rows = thin(np.arange(len(x)), _MOST_ROWS, self.seed)
         features, trust = self._features(x, rows), np.ones(len(rows))
         for _ in range(_ROUNDS):

@@ -25,7 +25,7 @@ class Auto(EvidenceEnsemble):
         make = partial(create, seed=self.seed)
         window = choose_window("auto", hearing.pieces, longest=_LONGEST_RAW)
         limit = {"longest": _LONGEST_FROZEN} if hearing.frozen else {}
-        joint = [Witness(make("relation"), 0.4, "edge", "split")] if len(self.columns_) > 1 else []
+        joint = [Witness(make("relation"), 0.5, "edge", "split")] if len(self.columns_) > 1 else []
         return [
             Witness(make("multiscale_knn", **limit), 1.0, "contrast", "split"),
             Witness(make("spike"), 0.5, "edge"),
