@@ -170,3 +170,12 @@ def test_export_gives_labels_and_a_model_with_the_new_recipe():
     assert flags[900:950].any()
     assert not flags[:700].any()
     assert main(["export", "run", "--labels", "run/scores.csv"]) == 2
+
+
+def test_options_go_before_a_config_file():
+    Path("c.yaml").write_text("method: sub_pca\nsettings: {window: 20, sensitivity: 1e-1}")
+    assert (
+        main(["detect", "a.csv", "--out", "out", "--config", "c.yaml", "--set", "window=30"]) == 0
+    )
+    run = tsad.open_run("out")
+    assert (run.method, run.settings["window"], run.sensitivity) == ("sub_pca", 30, 0.1)

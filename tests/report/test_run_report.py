@@ -99,3 +99,13 @@ def test_a_million_rows_stay_under_10_mb_and_an_event_shows_every_row(show, tmp_
 def test_one_scored_row_gets_a_report():
     run = score_run(tsad.create("sub_pca").fit(wave(500)), Recording.from_pieces([np.ones(1)]))
     assert "in 1 row" in render_report(run)
+
+
+def test_any_of_many_channels_can_be_brought_into_view(show):
+    run = made_up_run(1000, channels=20)
+    page = show(run)
+    page.get_by_label("First channel").select_option(label="ch17")
+    page.wait_for_selector("#overview .annotation-text:text-is('ch17')")
+    np.testing.assert_allclose(
+        page.evaluate(f"{DRAWN}[0].y"), run.recording.values[:, 17], atol=1e-5
+    )

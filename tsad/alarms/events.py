@@ -15,7 +15,8 @@ from tsad.data.recording import Recording
 from tsad.data.timeaxis import TimeAxis
 from tsad.types import BoolArray, FloatArray, IntArray, Span
 
-_LISTED_SHARE = 1 / 3  # Channels and members are listed down to this share of the first one's.
+# Channels and members are listed down to these shares of the first one's.
+_CHANNEL_SHARE, _MEMBER_SHARE = 1 / 2, 1 / 3
 _MOST_LISTED = 8
 
 
@@ -71,8 +72,10 @@ def find_events(
                 newest_row=int(rows[-1]),
                 score=strength,
                 kind=found.kind,
-                channels=_foremost(recording.channels, found.blame, 1 + (found.kind == "relation")),
-                members=_foremost(names, share, 1),
+                channels=_foremost(
+                    recording.channels, found.blame, _CHANNEL_SHARE, 1 + (found.kind == "relation")
+                ),
+                members=_foremost(names, share, _MEMBER_SHARE),
                 view=found.view,
                 match=None if found.match is None else (found.match, found.match + length),
             )
@@ -135,10 +138,12 @@ def _member_shares(
     return names, shares
 
 
-def _foremost(names: Sequence[str], shares: FloatArray, least: int) -> tuple[str, ...]:
+def _foremost(
+    names: Sequence[str], shares: FloatArray, cut: float, least: int = 1
+) -> tuple[str, ...]:
     ranked = sorted(zip(names, shares.tolist(), strict=True), key=lambda pair: -pair[1])
     return tuple(
         name
         for place, (name, share) in enumerate(ranked[:_MOST_LISTED])
-        if place < least or share > _LISTED_SHARE * abs(ranked[0][1])
+        if place < least or share > cut * abs(ranked[0][1])
     )

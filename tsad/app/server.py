@@ -47,7 +47,7 @@ def create_app(folder: Path, guard: Guard, upload_limit: float = 500) -> flask.F
     server.register_blueprint(transfers.routes)
     server.add_url_rule("/page.css", "style", lambda: flask.send_file(TEMPLATES / "page.css"))
     app = Dash(
-        server=server,
+        server=server,  # type: ignore[arg-type]
         title="tsad",
         update_title=None,
         index_string=_SHELL,

@@ -28,7 +28,9 @@ def problem(id: Id) -> Any:
     return html.P(id=id, className="problem", role="alert")
 
 
-def button(text: str, id: Id, primary: bool = False, **props: Any) -> Any:
+def button(text: str, id: Id, primary: bool = False, label: str = "", **props: Any) -> Any:
+    """``label`` names it in full, where its text makes sense only beside its row."""
+    props |= {"aria-label": label} if label else {}
     return html.Button(text, id=id, className="primary" if primary else "", **props)
 
 

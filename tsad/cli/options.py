@@ -8,6 +8,7 @@ import typer
 
 from tsad.errors import InputError
 from tsad.service.spelling import as_number, parse_value
+from tsad.store.yaml_file import read_yaml
 
 Method = Annotated[str, typer.Option(help="The detector; see tsad list.")]
 Settings = Annotated[
@@ -40,15 +41,7 @@ def choose_method(
     """The method and its settings. What the command line gives wins over the ``--config`` file."""
     if config is None:
         return method or "auto", settings
-    import yaml
-
-    try:
-        content = yaml.safe_load(config.read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot read {config}: {error.strerror or error}.") from error
-    except yaml.YAMLError as error:
-        raise InputError(f"{config} is not valid YAML: {error}") from error
-    match content:
+    match read_yaml(config):
         case {"method": str(named), **rest} if rest.keys() <= {"settings"}:
             stored = rest.get("settings") or {}
             if isinstance(stored, dict):

@@ -32,10 +32,10 @@ GRID = {"gridcolor": "#edf0f3", "zeroline": False}
 
 Group = Literal["channel", "score", "member"]
 
-_GAP = "#d5dae0"
+_GAP, _FAINT = "#d5dae0", "#b9c3ce"
 _MOST_LANES = 8
 _MOST_BANDS = 1000
-_TITLE_HEIGHT = 22
+_TITLE_HEIGHT = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,22 @@ class Lane:
     group: Group
     name: str
     values: FloatArray
+    used: bool = True
+    """Whether a member counts towards the score."""
+
+    @property
+    def title(self) -> str:
+        """Its name as plotly's markup."""
+        return escape(self.name, quote=False) + ("" if self.used else " (not used)")
+
+    @property
+    def axis(self) -> dict[str, Any]:
+        """A member's lane has no numbers, so its scale stays put and zooming inflates no noise."""
+        if self.group != "member":
+            return {"autorange": True}
+        low, high = float(self.values.min()), float(self.values.max())
+        margin = 0.05 * (high - low) or 1.0
+        return {"showticklabels": False, "showgrid": False, "range": [low - margin, high + margin]}
 
 
 def all_lanes(run: Run) -> list[Lane]:
@@ -60,7 +76,7 @@ def all_lanes(run: Run) -> list[Lane]:
     return [
         *(Lane("channel", names[column], run.recording.values[:, column]) for column in order),
         Lane("score", "score", run.scoring.scores),
-        *(Lane("member", name, members[name]) for name in ranked),
+        *(Lane("member", name, members[name], table[name].get("used", True)) for name in ranked),
     ]
 
 
@@ -94,10 +110,10 @@ def stacked(clock: Clock, lanes: Sequence[Lane], span: Span, points: int) -> dic
     """Some rows of each lane, one above the other, thinned to about ``points`` each."""
     start, stop = span
     channels = sum(lane.group == "channel" for lane in lanes)
-    tall = {"channel": max(200 // max(channels, 1), 56), "score": 110, "member": 34}
+    tall = {"channel": max(200 // max(channels, 1), 60), "score": 110, "member": 20}
     total = sum(tall[lane.group] + _TITLE_HEIGHT for lane in lanes)
     ticks = {"type": "date"} if clock.is_datetime else {"type": "linear", "tickformat": ",.12~r"}
-    layout = LAYOUT | {
+    layout: dict[str, Any] = LAYOUT | {
         "height": total + 48,
         "margin": {"l": 56, "r": 12, "t": 8, "b": 40},
         "showlegend": False,
@@ -108,14 +124,17 @@ def stacked(clock: Clock, lanes: Sequence[Lane], span: Span, points: int) -> dic
     data, top = [], total
     for index, lane in enumerate(lanes):
         axis = str(index + 1) if index else ""
-        top -= _TITLE_HEIGHT
-        domain = [(top - tall[lane.group]) / total, top / total]
-        top -= tall[lane.group]
-        labelled = {"showticklabels": False, "showgrid": False} if lane.group == "member" else {}
+        bottom = top - _TITLE_HEIGHT - tall[lane.group]
+        # A member's curve mostly lies low, so its name goes inside the lane, where it is nearest.
+        inside = lane.group == "member"
+        domain = [bottom / total, (top - (6 if inside else _TITLE_HEIGHT)) / total]
+        top = bottom
         layout[f"yaxis{axis}"] = (
-            GRID | {"domain": domain, "fixedrange": True, "nticks": 4} | labelled
+            GRID | {"domain": domain, "fixedrange": True, "nticks": 4} | lane.axis
         )
-        layout["annotations"].append(_caption(escape(lane.name, quote=False), 0, domain[1]))
+        layout["annotations"].append(
+            _caption(lane.title, (bottom + 5) / total if inside else domain[1])
+        )
         rows = start + extremes(lane.values[start:stop], points)
         data.append(_line(lane, clock.place(rows), lane.values[rows].tolist(), f"y{axis}"))
     return {"data": data, "layout": layout}
@@ -140,13 +159,19 @@ def legend(run: Run) -> dict[str, str]:
     return {name: colour for name, colour in shown.items() if colour} | regions
 
 
-def _caption(text: str, x: float, y: float) -> dict[str, Any]:
+def _caption(text: str, y: float) -> dict[str, Any]:
     place = {"xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
-    return place | {"text": text, "x": x, "y": y, "showarrow": False}
+    return place | {
+        "text": text,
+        "x": 0,
+        "y": y,
+        "showarrow": False,
+        "bgcolor": "rgba(255,255,255,.6)",
+    }
 
 
 def _line(lane: Lane, x: list[Any], y: list[float], axis: str) -> dict[str, Any]:
-    colour = {"channel": BLUE, "score": INK, "member": GREY}[lane.group]
+    colour = {"channel": BLUE, "score": INK, "member": GREY if lane.used else _FAINT}[lane.group]
     style = {"mode": "lines", "line": {"color": colour, "width": 1.1}}
     return style | {"x": x, "y": y, "yaxis": axis, "hovertemplate": "%{y:.6~g}<extra></extra>"}
 

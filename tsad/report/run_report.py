@@ -76,7 +76,7 @@ def _curves(lanes: Sequence[Lane], shown: Sequence[Lane]) -> list[dict[str, Any]
     for lane in sorted(lanes, key=lambda lane: -claims[lane]):
         most = min(len(lane.values), max(left * claims[lane] // claimed, 16))
         curves[lane] = {"name": lane.name, "group": lane.group} | packed(lane.values, most)
-        curves[lane]["closeUps"] = []
+        curves[lane] |= {"closeUps": [], "title": lane.title, "axis": lane.axis}
         left, claimed = left - most, claimed - claims[lane]
     return [curves[lane] for lane in lanes]
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
@@ -130,6 +131,6 @@ def _checked(weights: Mapping[str, Any], members: list[str]) -> dict[str, float]
     for name, weight in weights.items():
         if name not in members:
             raise InputError(f"There is no member {name!r}; choose from {', '.join(members)}.")
-        if isinstance(weight, str) or not np.isscalar(weight) or not 0 <= weight < math.inf:
+        if not isinstance(weight, Real) or not 0 <= float(weight) < math.inf:
             raise InputError(f"The weight of {name} must be a number from 0, not {weight!r}.")
     return {name: float(weight) for name, weight in weights.items()}

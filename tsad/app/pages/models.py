@@ -50,7 +50,7 @@ def _listing() -> Any:
 def _cells(model: Candidate) -> list[Any]:
     name = model.name
     actions = [
-        button(text, {"role": text, "name": name}, **{"aria-label": f"{text} {name}"})
+        button(text, {"role": text, "name": name}, label=f"{text} {name}")
         for text in ("Change", "Remove")
     ]
     kept: dict[str, Any] = {"persistence": True, "persistence_type": "session"}

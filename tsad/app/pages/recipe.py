@@ -33,6 +33,8 @@ def panel(run: Run) -> Any:
     ]
     if members := run.scoring.members:
         ticks = dcc.Checklist(_member_options(run), values["members"], id=_id("members"))
+        weighted = run.insight.recipe and run.insight.recipe.weights
+        legend = "Members · weight" if weighted else "Members"
         controls += [
             listed("Ranking", "ranking", [*run.insight.rankings]) if run.insight.rankings else None,
             listed("Best k members", "k", [str(k + 1) for k in range(len(members))]),
@@ -40,7 +42,7 @@ def panel(run: Run) -> Any:
                 listed("Combination", "combination", get_args(Combination)),
                 listed("Normalisation", "normalisation", get_args(Normalisation)),
             ),
-            html.Fieldset([html.Legend("Members"), ticks]),
+            html.Fieldset([html.Legend(legend), ticks]),
         ]
     return section(
         "Re-rank",

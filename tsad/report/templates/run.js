@@ -50,11 +50,12 @@ function trace(whole) {
 
 function draw(rows) {
   span = rows;
-  shown.forEach((index, lane) => Object.assign(figure.data[lane], trace(curves[index])));
+  shown.forEach((index, lane) => {
+    Object.assign(figure.data[lane], trace(curves[index]));
+    Object.assign(figure.layout[`yaxis${lane ? lane + 1 : ""}`], structuredClone(curves[index].axis));
+    if (curves[index].group !== "score") figure.layout.annotations[lane].text = curves[index].title;
+  });
   Object.assign(figure.layout.xaxis, { range: span.map(placeOf), autorange: false });
-  for (const [key, axis] of Object.entries(figure.layout)) {
-    if (key.startsWith("yaxis")) axis.autorange = true;
-  }
   return Plotly.react(plot, figure.data, figure.layout, { ...PLOT_CONFIG, doubleClick: "autosize" });
 }
 
@@ -64,10 +65,6 @@ function bringForward(index) {
   const first = shown.findIndex((other) => curves[other].group === group);
   if (shown.includes(index)) shown[shown.indexOf(index)] = shown[first];
   shown[first] = index;
-  shown.forEach((other, lane) => {
-    if (curves[other].group !== group) return;
-    figure.layout.annotations[lane].text = new Option(curves[other].name).innerHTML;
-  });
   document.querySelector(`select[data-group=${group}]`).value = index;
 }
 
