@@ -97,7 +97,7 @@ class Aug(Student):
     def _learn(self, pool: ScoredPool) -> None:
         super()._learn(pool)
         if self.distilled_ and self.variant == "ensemble":
-            chosen, self.distilled_ = self.insight_.inferred["surviving"], False
+            chosen = self.insight_.inferred["surviving"]
             recipe = Recipe(ranking=self.name, k=len(chosen), normalisation="minmax")
             self._use(chosen, "for surviving the pruning against reliable labels", recipe)
 

@@ -144,16 +144,21 @@ class Distiller(PoolMethod):
         if not self.distilled_:
             self.insight_.notes.append("The members give nothing to learn, so their mean is used.")
 
+    @property
+    def _follows_blend(self) -> bool:
+        """A recipe, such as one from re-ranking, goes before what was learned."""
+        return not self.distilled_ or self.insight_.recipe is not None
+
     def _combine(self, x: FloatArray, scores: dict[str, FloatArray]) -> FloatArray:
         mean = self.blend_(scores)
-        if not self.distilled_:
+        if self._follows_blend:
             return mean
         return self._generate(x, scores) + np.maximum(mean - self.ceiling_, 0)
 
     def _alarm(self, own: Scoring, normal: bool) -> Alarm:
         mean = self.blend_(own.members)
         plain = super()._alarm(Scoring(mean), normal)
-        if not self.distilled_:
+        if self._follows_blend:
             return plain
         limit = np.quantile(own.scores, np.mean(mean <= plain.limit))
         return Alarm(float(np.median(own.scores)), float(limit + max(plain.limit - mean.max(), 0)))

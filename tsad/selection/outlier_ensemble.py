@@ -38,7 +38,7 @@ class OutlierEnsemble(PoolMethod):
         )
 
     def _combine(self, x: FloatArray, scores: dict[str, FloatArray]) -> FloatArray:
-        if self.combination != "aom":
+        if self.insight_.recipe is not None:
             return self.blend_(scores)
         table = self.blend_.normaliser(np.array([scores[name] for name in self.blend_.members]).T)
         return np.divide(sum(table[:, group].max(axis=1) for group in self.groups_), self.groups)
