@@ -1,6 +1,7 @@
 """Runs that are being explored. They stay in memory, with the changes that are not yet saved."""
 
 import threading
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -36,7 +37,12 @@ class OpenRuns:
         with self._lock:
             return self._opened(folder, (folder / ARCHIVE).stat().st_mtime_ns)
 
+    def prepare(self, name: str) -> None:
+        with suppress(InputError):  # The page will say what is wrong.
+            self[name]
+
 
 def _open(folder: Path, written: int) -> OpenRun:
     result = open_run(folder)
+    len(result.found)  # Once here, and not in each of the callbacks that need them.
     return OpenRun(folder, result, result, Clock.of(result.recording))

@@ -44,6 +44,7 @@ def create_app(folder: Path, guard: Guard, upload_limit: float = 500) -> flask.F
     server.config["MAX_CONTENT_LENGTH"] = int(upload_limit * 1e6)
     server.extensions["tsad"] = Desk(workspace, Jobs(workspace.root), OpenRuns(workspace))
     server.before_request(lambda: guard.refusal(flask.request))
+    server.before_request(_open_early)
     server.register_blueprint(transfers.routes)
     server.add_url_rule("/page.css", "style", lambda: flask.send_file(TEMPLATES / "page.css"))
     app = Dash(
@@ -74,6 +75,12 @@ def create_app(folder: Path, guard: Guard, upload_limit: float = 500) -> flask.F
         return response
 
     return server
+
+
+def _open_early() -> None:
+    """Read a run while the browser is still loading the page that will ask for it."""
+    if flask.request.path == "/explore" and (name := flask.request.args.get("run")):
+        threading.Thread(target=desk().runs.prepare, args=(name,), daemon=True).start()
 
 
 @on(
