@@ -41,7 +41,7 @@ class Schedule:
     unrolled_steps: int = 1
     batch_size: int = 64
     validation_size: int = 96
-    learning_rate: float = 0.004
+    learning_rate: float = 0.006
     tuning_rate: float = 0.02
     survivors: int = 6
     explore: float = 0.25
@@ -159,7 +159,7 @@ class SelfTuning(LightningModule):
 
     def configure_optimizers(self) -> list[torch.optim.Optimizer]:
         return [
-            torch.optim.Adam(self.network.parameters(), betas=_BETAS, eps=_EPSILON, foreach=True),
+            torch.optim.Adam(self.network.parameters(), betas=_BETAS, eps=_EPSILON, fused=True),
             torch.optim.Adam([self.starts.coordinates], betas=(0.5, 0.9)),
         ]
 
@@ -211,7 +211,7 @@ class SelfTuning(LightningModule):
 
     def _step_detector(self, gradients: Sequence[Tensor]) -> None:
         for weight, gradient in zip(self.network.parameters(), gradients, strict=True):
-            weight.grad = gradient.detach()
+            weight.grad = gradient.detach().contiguous()
         self.optimizers()[0].step()  # type: ignore[index]
 
     def _align(self, draws: list[Draw]) -> None:

@@ -4,14 +4,17 @@ import math
 
 import torch
 from einops import rearrange
+from einops.layers.torch import Rearrange
 from torch import Tensor, nn
-from torch.nn import functional
 
 from tsad.errors import InputError
+from tsad.models.networks.layers import Convolution
 
 EMBEDDING = 10
 FIXED_OUTPUTS = 3
 
+_FEATURES = 6
+_JOINED = 12  # Blocks that the stages join into one, in all.
 _NEIGHBOURS = 3  # Steps on either side from which a step is predicted.
 _FINEST = 0.005  # In standard deviations. Smaller steps are all alike.
 
@@ -84,81 +87,91 @@ class CompactNetwork(SequenceNetwork):
     centre: Tensor
     spread: Tensor
 
-    def __init__(self, points: int, lanes: int, width: int = 24) -> None:
+    def __init__(self, points: int, lanes: int, width: int = 16) -> None:
         super().__init__(lanes)
-        self.block = max(2, round(math.sqrt(points) / 3))
+        blocks = min(3 * math.sqrt(points), points / 2)
+        self.blocks = _JOINED * max(1, round(blocks / _JOINED))
+        self.padded = self.blocks * math.ceil(points / self.blocks)
         self.register_buffer("taps", torch.zeros(_NEIGHBOURS))
         self.register_buffer("jump_size", torch.ones(()))
-        self.register_buffer("centre", torch.zeros(6, 1))
-        self.register_buffer("spread", torch.ones(6, 1))
-        self.layers = nn.ModuleList(
-            [
-                nn.Conv1d(6, width, 3, padding=1),
-                nn.Conv1d(width, width, 4, stride=2, padding=1),
-                nn.Conv1d(width, width, 5, stride=3, padding=2),
-                nn.Conv1d(width, width, 7, stride=2, padding=3),
-            ]
+        self.register_buffer("centre", torch.zeros(_FEATURES))
+        self.register_buffer("spread", torch.ones(_FEATURES))
+        self.first = Convolution(_FEATURES, width, 3)
+        self.stages = nn.ModuleList(
+            [_stage(width, 2), _stage(width, 3, kernel=3), _stage(width, 2, kernel=5)]
         )
         self.mix = nn.Sequential(
-            nn.Linear(6 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, EMBEDDING)
+            nn.Linear(6 * width, 3 * width), nn.ReLU(), nn.Linear(3 * width, EMBEDDING)
         )
-        for layer in (*self.layers, self.mix[0]):
-            nn.init.kaiming_normal_(layer.get_parameter("weight"))
+        for layer in (self.first, *self.stages.modules(), self.mix[0]):
+            if isinstance(layer, nn.Linear):
+                nn.init.kaiming_normal_(layer.weight)
 
     def adapt(self, normal: Tensor) -> None:
-        steps = _steps(normal)
-        around = torch.stack(_neighbours(steps), -1).flatten(0, 1).double()
+        steps = normal.T.diff(dim=0)
+        table = torch.stack(_neighbourhoods(steps), -1).flatten(0, 1).double()
+        own, around = table[:, 0], table[:, 1:]
         gram = around.T @ around
         ridge = (1e-6 * gram.trace() + 1e-9) * torch.eye(_NEIGHBOURS)
-        self.taps.copy_(torch.linalg.solve(gram + ridge, around.T @ steps.flatten().double()))
+        self.taps.copy_(torch.linalg.solve(gram + ridge, around.T @ own))
         self.jump_size.copy_(3 * self._jumps(steps).abs().mean() + _FINEST)
         described = self._blocks(normal)
-        self.centre.copy_(described.mean((0, 2))[:, None])
-        self.spread.copy_(described.std((0, 2))[:, None].clamp(min=0.5))
+        self.centre.copy_(described.mean((0, 1)))
+        self.spread.copy_(described.std((0, 1)).clamp(min=0.5))
 
     def describe(self, x: Tensor) -> Tensor:
         return (self._blocks(x) - self.centre) / self.spread
 
     def embed(self, described: Tensor) -> Tensor:
-        hidden, pooled = functional.relu(self.layers[0](described)), []
-        for layer in self.layers[1:]:
-            hidden = functional.relu(layer(hidden))
-            pooled += [hidden.max(-1).values, hidden.mean(-1)]
+        hidden, pooled = self.first(described).relu(), []
+        for stage in self.stages:
+            hidden = stage(hidden)
+            pooled += [hidden.amax(1), hidden.mean(1)]
         return self.mix(torch.cat(pooled, 1))
 
     def _jumps(self, steps: Tensor) -> Tensor:
-        jumps = steps
-        for tap, around in zip(self.taps.tolist(), _neighbours(steps), strict=True):
+        jumps, *others = _neighbourhoods(steps)
+        for tap, around in zip(self.taps.tolist(), others, strict=True):
             jumps = jumps.sub(around, alpha=tap)
         return jumps
 
     def _blocks(self, x: Tensor) -> Tensor:
-        x = functional.pad(x, (0, -x.shape[1] % self.block), mode="reflect")
-        steps = _steps(x)
+        x = x.T.contiguous()  # With time first, short blocks are reduced many sequences at once.
+        steps = x.diff(dim=0)
         values, jumps, sizes = (
-            rearrange(part, "count (blocks block) -> count blocks block", block=self.block)
+            _padded(part, self.padded).unflatten(0, (self.blocks, -1))
             for part in (x, self._jumps(steps), steps.abs())
         )
         features = [
-            values.mean(-1),
-            values.amax(-1),
-            values.amin(-1),
-            jumps.amax(-1) / self.jump_size,
-            jumps.amin(-1) / self.jump_size,
-            sizes.mean(-1) / _FINEST,
+            values.mean(1),
+            values.amax(1),
+            values.amin(1),
+            jumps.amax(1) / self.jump_size,
+            jumps.amin(1) / self.jump_size,
+            sizes.mean(1) / _FINEST,
         ]
-        return torch.stack(features, 1).asinh()
+        stacked = rearrange(features, "feature blocks count -> count blocks feature").contiguous()
+        return stacked.abs().log1p().copysign(stacked)
 
 
-def _steps(x: Tensor) -> Tensor:
-    return functional.pad(x.diff(), (1, 0), mode="replicate")
+def _stage(width: int, joined: int, kernel: int = 0) -> nn.Sequential:
+    """Join neighbouring blocks into one, then perhaps look at the blocks around it."""
+    join = Rearrange("count (blocks joined) width -> count blocks (joined width)", joined=joined)
+    stage = nn.Sequential(join, nn.Linear(joined * width, width), nn.ReLU())
+    return stage.extend([Convolution(width, width, kernel), nn.ReLU()] if kernel else [])
 
 
-def _neighbours(steps: Tensor) -> list[Tensor]:
-    """For each distance, the sum of the steps that far before and after."""
-    padded = functional.pad(steps, (_NEIGHBOURS, _NEIGHBOURS), mode="reflect")
-    points = steps.shape[1]
-    return [
-        padded.narrow(1, _NEIGHBOURS - far, points) + padded.narrow(1, _NEIGHBOURS + far, points)
-        for far in range(1, _NEIGHBOURS + 1)
-    ]
+def _neighbourhoods(steps: Tensor) -> list[Tensor]:
+    """The steps at each distance on both sides, summed, beginning with the steps themselves."""
+    inner = len(steps) - 2 * _NEIGHBOURS
+    at = {
+        far: steps.narrow(0, _NEIGHBOURS + far, inner)
+        for far in range(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    }
+    return [at[0], *(at[-far] + at[far] for far in range(1, _NEIGHBOURS + 1))]
+
+
+def _padded(x: Tensor, rows: int) -> Tensor:
+    """Repeat the first and the last row until there are this many."""
+    before = (rows - len(x)) // 2
+    return torch.cat([x[:1].expand(before, -1), x, x[-1:].expand(rows - len(x) - before, -1)])

@@ -6,11 +6,12 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from tsad.alarms.alarm import Alarm
 from tsad.alarms.scoring import Scoring
 from tsad.augment.exact import AnomalyType
 from tsad.data.recording import Recording, head
 from tsad.data.sequences import read_sequences
-from tsad.data.windows import spread, take_windows, thin, window_starts
+from tsad.data.windows import take_windows, thin, window_starts
 from tsad.detectors.base import Detector
 from tsad.detectors.settings import Window, setting
 from tsad.detectors.windowed import choose_window
@@ -23,8 +24,13 @@ MIN_SEQUENCES = 8
 _WINDOWS = (64, 256)  # The bounds of an estimated window.
 _MOST_WINDOWS = 4096
 _BATCH_VALUES = 1 << 22
-_SUSPECT = 0.1  # With no rows known to be normal, this share of the windows is not trusted.
-_ITERATIONS = (3, 10)
+_SUSPECT = 0.12  # The share of the windows, strangest first, that is not trusted to be normal.
+_SUSPECT_IF_NORMAL = 0.02
+_HELD_OUT = 0.15  # Of normal data, so that the threshold also clears what was not learned by heart.
+_GLARING = 6.0  # In median absolute deviations.
+_AGREEMENT = 0.75  # A row scores what this share of the windows that cover it reach.
+_MARGIN = 2.0  # In log odds. No row this close to a typical one is flagged.
+_ITERATIONS = (2, 10)
 _ROWS_PER_ITERATION = 400
 
 
@@ -62,7 +68,9 @@ class Tsap(Detector):
     augmenter_kernel: int = setting(12, "Kernel size of a learned augmenter.", low=4)
     network: Literal["compact", "paper"] = setting("compact", "The detector's network.")
 
-    warmup_epochs: int = setting(3, "Epochs on the whole range, before any tuning.", low=1)
+    warmup_epochs: int | Literal["auto"] = setting(
+        "auto", "Epochs on the whole range, before any tuning.", low=1
+    )
     epochs: int = setting(6, "Epochs of tuning. Each ends by dropping poor starts.", low=1)
     iterations: int | Literal["auto"] = setting("auto", "Tuning steps per epoch.", low=1)
     inner_steps: int = setting(5, "Detector steps per tuning step.", low=1)
@@ -70,7 +78,7 @@ class Tsap(Detector):
     batch_size: int = setting(64, "Sequences per detector step, half of them augmented.", low=2)
     validation_size: int = setting(96, "Unlabeled sequences per validation loss.", low=8)
     learning_rate: float = setting(
-        0.004, "Step size of the detector.", low=1e-8, high=1, search=(1e-3, 1e-2), log=True
+        0.006, "Step size of the detector.", low=1e-8, high=1, search=(1e-3, 1e-2), log=True
     )
     tuning_rate: float = setting(0.02, "Step size of tuning, as a share of a range.", low=0, high=1)
     explore: float = setting(
@@ -110,7 +118,9 @@ class Tsap(Detector):
         self._start(Recording.from_pieces(list(normal)))
         self.window_ = normal.shape[1]
         scaled = self._scaled(normal)
-        self._tune(scaled, self._scaled(unlabeled), _ITERATIONS[1], suspect=0.0)
+        self._tune(
+            _leading(scaled, _HELD_OUT), self._scaled(unlabeled), _ITERATIONS[1], suspect=0.0
+        )
         self.alarm_ = self._alarm(Scoring(self._judge(scaled).max(1)), normal=True)
         return self
 
@@ -134,23 +144,23 @@ class Tsap(Detector):
         return self.window_
 
     def _fit(self, pieces: Pieces) -> None:
-        self._fit_windows(pieces, None)
+        self._fit_windows(pieces, pieces, _SUSPECT_IF_NORMAL, _HELD_OUT)
 
     def _analyse(self, pieces: Pieces, train_rows: int | None) -> Scoring:
-        if train_rows is None or train_rows >= sum(map(len, pieces)):
-            return super()._analyse(pieces, train_rows)
-        self._fit_windows(head(pieces, train_rows), pieces)
+        if train_rows is None:
+            self._fit_windows(pieces, pieces, _SUSPECT, held_out=0.0)
+        else:
+            self._fit_windows(head(pieces, train_rows), pieces, 0.0, _HELD_OUT)
         scoring = self._explain_pieces(pieces)
-        self.alarm_ = self._alarm(scoring[:train_rows], normal=True)
+        self.alarm_ = self._alarm(scoring[:train_rows], normal=train_rows is not None)
         return scoring
 
-    def _fit_windows(self, normal: Pieces, whole: Pieces | None) -> None:
-        """Tune towards the ``whole`` series, or else towards the strangest of ``normal``."""
+    def _fit_windows(self, normal: Pieces, other: Pieces, suspect: float, held_out: float) -> None:
         window = max(MIN_POINTS, choose_window(self.window, normal, *_WINDOWS))
         self.window_ = self.insight_.inferred["window"] = window
         iterations = int(np.clip(sum(map(len, normal)) // _ROWS_PER_ITERATION, *_ITERATIONS))
-        samples = [self._sample(pieces) for pieces in (normal, whole or normal)]
-        self._tune(samples[0], samples[1], iterations, suspect=0.0 if whole else _SUSPECT)
+        trusted = _without_glaring(_leading(self._sample(normal), held_out), 2 * suspect)
+        self._tune(trusted, self._sample(other), iterations, suspect)
 
     def _sample(self, pieces: Pieces) -> FloatArray:
         if max(map(len, pieces)) < self.window_:
@@ -170,10 +180,17 @@ class Tsap(Detector):
         size = max(1, _BATCH_VALUES // (self.window_ * x.shape[1]))
         batches = np.split(starts, range(size, len(starts), size))
         scores = np.concatenate([self._judge(self._windows(x, batch)) for batch in batches])
-        rows = np.column_stack([spread(one, starts, self.window_, len(x)) for one in scores.T])
+        rows = np.column_stack([_agreed(channel, self.window_) for channel in scores.T])
         return Scoring(rows.max(1), channels=np.maximum(rows, 0))
 
     # What both share. Sequences are scaled, and shaped (count, channels, points).
+
+    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
+        """Flag what the network finds likelier anomalous than not, and no known normal row."""
+        typical = float(np.median(own.scores))
+        limit = max(-float(self.typical_.mean()), typical + _MARGIN)
+        highest = float(np.quantile(own.scores, 0.999)) if normal else typical
+        return Alarm(typical, max(limit, highest + 0.25 * (highest - typical)))
 
     def _tune(self, normal: FloatArray, other: FloatArray, iterations: int, suspect: float) -> None:
         from tsad.detectors.neural.tsap_tuning import tune
@@ -192,3 +209,32 @@ class Tsap(Detector):
         if not hasattr(self, "_scorer"):
             self._scorer: Callable[[FloatArray], FloatArray] = scorer(self)
         return self._scorer(x) - self.typical_
+
+
+def _leading(sequences: FloatArray, held_out: float) -> FloatArray:
+    return sequences[: len(sequences) - int(held_out * len(sequences))]
+
+
+def _without_glaring(windows: FloatArray, most: float) -> FloatArray:
+    """Leave out windows of extreme range or roughness, up to the share ``most``.
+
+    The network would learn them as normal in its warm-up, and then fail to suspect them.
+    """
+    steps = np.abs(np.diff(windows))
+    traits = np.hstack([windows.max(2), windows.min(2), steps.max(2), steps.mean(2)])
+    deviations = np.abs(traits - np.median(traits, axis=0))
+    glare = (deviations / (np.median(deviations, axis=0) + 0.01)).max(1)
+    return windows[glare <= max(_GLARING, float(np.quantile(glare, 1 - most)))]
+
+
+def _agreed(scores: FloatArray, window: int) -> FloatArray:
+    """From a score for every window to one for every row.
+
+    One odd row raises all the windows that cover it, so their mean would smear it over two
+    windows. A low quantile rises only where most of them agree.
+    """
+    from scipy.ndimage import percentile_filter
+
+    padded = np.pad(scores, window - 1, mode="symmetric")
+    agreed = percentile_filter(padded, 100 * (1 - _AGREEMENT), size=window)
+    return agreed[window // 2 :][: len(scores) + window - 1]

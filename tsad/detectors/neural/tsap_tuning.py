@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _NETWORKS = {"compact": CompactNetwork, "paper": PaperNetwork}
 _LENGTHS = (0.03, 0.5)  # As shares of a sequence.
 _START_LENGTHS = 3
+_WARMUP_EPOCHS = (3, 8)  # For one type, and for all, which take longer to tell apart.
 _SOFTNESS = 0.05
 
 
@@ -46,6 +47,8 @@ def tune(
         f.name: getattr(detector, f.name) for f in fields(Schedule) if hasattr(detector, f.name)
     }
     alignment = Alignment(detector.loss, detector.normalise)
+    if detector.warmup_epochs == "auto":
+        chosen["warmup_epochs"] = _WARMUP_EPOCHS[detector.anomaly_type == "auto"]
     schedule = Schedule(**chosen | {"iterations": iterations}, suspect=suspect, alignment=alignment)
     share = None if detector.anomaly_share == "auto" else detector.anomaly_share
     with seeded(detector.seed):
