@@ -61,6 +61,12 @@ def test_each_row_is_answered_after_the_delay_and_memory_stays_flat(model):
     assert len(set(held)) == 1 and len(stream.close()) == 5 and not len(stream.close())
 
 
+def test_single_rows_can_be_scored_in_batches(model):
+    stream = tsad.Stream(model, delay=1, every=3)
+    assert [len(stream.push([0.1, 0.2])) for _ in range(8)] == [0, 0, 0, 3, 0, 0, 3, 0]
+    assert stream.close().rows.tolist() == [6, 7]
+
+
 def test_bad_pushes_are_refused_and_lose_nothing(model):
     stream = tsad.Stream(model, delay=0)
     for bad in ([1, 2, 3], {"flow": 1}, ["a", "b"]):

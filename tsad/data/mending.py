@@ -26,9 +26,10 @@ def mend(values: FloatArray, channels: tuple[str, ...], time: TimeAxis, notes: N
     slots = np.arange(len(values)) if time.name is None else grid_rows(time, values, notes)
     grid = _on_grid(values, slots)
     missing = np.isnan(grid)
-    position, cuts, gaps = slots, (), []
+    position, gaps = slots, []
+    cuts: tuple[int, ...] = ()
     if missing.any():
-        holes = [(a, b) for a, b in runs(missing.all(axis=1)) if b - a > LONGEST_BRIDGE]
+        holes = [(a, b) for a, b in runs(np.all(missing, axis=1)) if b - a > LONGEST_BRIDGE]
         kept = np.ones(len(grid), dtype=bool)
         for start, stop in holes:
             kept[start:stop] = False
@@ -100,7 +101,7 @@ def _fill(
         return []
     from tsad.data.bridging import bridge
 
-    for channel in np.flatnonzero(np.isnan(grid).any(axis=0)):
+    for channel in np.flatnonzero(np.isnan(grid).any(axis=0)).tolist():
         x = np.ascontiguousarray(grid[:, channel])
         known = ~np.isnan(x)
         filled = x.copy()
@@ -129,5 +130,5 @@ def _report_bridges(missing: BoolArray, position: IntArray, lone: list[Span], no
     given[position[position >= 0]] = True
     if values := int(missing[given].sum()) - sum(int(given[a:b].sum()) for a, b in lone):
         notes.say(f"Bridged {count(values, 'missing value')}.")
-    if rows := np.count_nonzero(~given):
+    if rows := int(np.sum(~given)):
         notes.say(f"Bridged {count(rows, 'missing time step')}.")

@@ -34,7 +34,7 @@ class Numbers:
     @property
     def is_numeric(self) -> bool:
         """Whether at least half of what was written is numbers."""
-        return np.count_nonzero(self.known) >= max(np.count_nonzero(self.unreadable), 1)
+        return int(self.known.sum()) >= max(int(self.unreadable.sum()), 1)
 
 
 @dataclass
@@ -78,6 +78,9 @@ class NumberReader:
         for decimal in (mark,) if self.options.decimal else (mark, _OTHER[mark]):
             rest = np.flatnonzero(np.isnan(values) & ~missing)
             values[rest] = _parse(text.take(rest), decimal)
+            if decimal != mark and not np.isnan(values[rest]).all():
+                name = quote(table.names[place])
+                table.notes.say(f"The column {name} mixes decimal points and commas; read both.")
         for words, value in ((TRUE, 1.0), (FALSE, 0.0)):
             values[mask(pc.is_in(text, pa.array(words)))] = value
         return values, np.isnan(values) & ~missing

@@ -62,7 +62,7 @@ def as_array(data: Any) -> Any:
     if hasattr(data, "detach") and hasattr(data, "cpu"):
         return data.detach().cpu().double().numpy()
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
-        return data.astype(float).filled(np.nan)
+        return np.ma.filled(data.astype(float), np.nan)
     foreign = hasattr(data, "__array__") and not hasattr(data, "__arrow_c_stream__")
     if isinstance(data, list | tuple | range) or (foreign and not hasattr(data, "iloc")):
         try:

@@ -86,7 +86,7 @@ class Recording:
             raise InputError(f"train_rows must lie between 1 and {len(self)}, not {input_rows}.")
         present = np.sort(self.position[self.position >= 0])
         oldest = self.position[:: -1 if self._newest_first() else 1][:input_rows]
-        return int(present[max(np.count_nonzero(oldest >= 0), 1) - 1]) + 1
+        return int(present[max(int(np.sum(oldest >= 0)), 1) - 1]) + 1
 
     def oldest(self, input_rows: int) -> "Recording":
         """The recording of the oldest ``input_rows`` rows alone."""

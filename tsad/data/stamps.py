@@ -147,7 +147,8 @@ class StampReader:
         days = readings[order]
         if len(valid := days[~np.isnan(days)]):
             self.last_day = valid[-1]
-            if len(orders) > 1 and not np.array_equal(*list(readings.values())[:2], equal_nan=True):
+            rivals = [readings[other] for other in orders[:2] if other != order]
+            if rivals and not np.array_equal(days, rivals[0], equal_nan=True):
                 self.order = order
         notes.inferred["time_format"] = order
         return days[which]

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsad.data import names
-from tsad.data.cells import kind_of
+from tsad.data.cells import Kind, kind_of
 from tsad.data.notes import count, listing, quote
 from tsad.data.numbers import NumberReader
 from tsad.data.options import ReadOptions
@@ -95,7 +95,7 @@ def _sample(column: pa.Array) -> list[str]:
     return [cell for cell in cells.to_pylist() if kind_of(cell) != "missing"]
 
 
-def _mostly(column: pa.Array, kind: str) -> bool:
+def _mostly(column: pa.Array, kind: Kind) -> bool:
     kinds = list(map(kind_of, _sample(column)))
     return 2 * kinds.count(kind) > len(kinds)
 
@@ -201,8 +201,8 @@ def _tells_time(values: FloatArray, name: str | None, first: bool) -> bool:
     if not len(steps):
         return False
     moves = moves[moves != 0]
-    forward = max(np.mean(moves > 0), np.mean(moves < 0))
-    even = np.mean(np.abs(steps / np.median(steps) - 1) < 1e-3)
+    forward = max(float(np.mean(moves > 0)), float(np.mean(moves < 0)))
+    even = float(np.mean(np.abs(steps / np.median(steps) - 1) < 1e-3))
     since_1970 = epoch_unit(values) is not None
     if sure:
         return forward >= 0.9 or since_1970 or (even > 0.9 and 2 * len(steps) > len(values))
@@ -233,7 +233,7 @@ def _joined(columns: list[pa.Array], calendar: bool) -> pa.Array:
             f"Cannot read a time from {listing([c.type for c in columns])}."
         ) from error
     if calendar:
-        year, month, day, *clock = [*texts, *["1"] * (3 - len(texts))]
+        year, month, day, *clock = texts + [pa.scalar("1")] * (3 - len(texts))
         texts = [pc.binary_join_element_wise(year, month, day, "-")]
         texts += [pc.binary_join_element_wise(*[*clock, "0", "0"][:3], ":")] if clock else []
     elif len(texts) > 1:

@@ -111,9 +111,9 @@ def _steps(
     else:
         notes.say("The time steps are uneven; the rows were taken as evenly spaced.")
         steps = np.where(ratios > max(_GAP, 10 * np.quantile(ratios, 0.9)), _GAP, moving | clashes)
-    if merged := np.count_nonzero(steps == 0):
+    if merged := int(np.sum(steps == 0)):
         notes.say(f"Merged {count(merged, 'row')} with another that has the same time stamp.")
-    if kept := np.count_nonzero(~moving & (steps > 0)):
+    if kept := int(np.sum(~moving & (steps > 0))):
         notes.say(f"Kept {count(kept, 'row')} with a repeated time stamp in the given order.")
     return np.minimum(steps, _GAP)
 

@@ -102,7 +102,8 @@ def _repair(
     }
     values = np.full((len(table), len(titles)), np.nan)
     replaced = np.zeros(values.shape, dtype=bool)
-    runs, decimals = {}, {}
+    runs: dict[str, Run] = {}
+    decimals: dict[int, str] = {}
     for key, series in found.items():
         runs[key] = find(series.recording)
         decimals |= series.decimals

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from os import PathLike
 from typing import Any
 
@@ -47,7 +46,8 @@ class Stream:
     """Scores each row once ``delay`` more have arrived.
 
     The default delay is the model's reach, which makes the scores those of ``Detector.score``.
-    A shorter one answers sooner, from fewer of the rows that follow.
+    A shorter one answers sooner, from fewer of the rows that follow. Scoring has a fixed cost, so
+    a fast source that pushes single rows should let ``every`` of them become due first.
     """
 
     def __init__(
@@ -55,17 +55,20 @@ class Stream:
         model: Detector | str | PathLike[str],
         delay: int | None = None,
         sensitivity: float | None = None,
+        every: int = 1,
     ) -> None:
+        self.every = every
         self.detector = model if isinstance(model, Detector) else load(model)
         self.sensitivity = self.detector.sensitivity if sensitivity is None else sensitivity
         self.threshold = self.detector.threshold(sensitivity)
-        self.delay = self.detector.reach if delay is None else delay
-        if not isinstance(self.delay, Integral) or not 0 <= self.delay <= _MOST_DELAY:
+        self.delay: int = self.detector.reach if delay is None else delay
+        if not isinstance(self.delay, int | np.integer) or not 0 <= self.delay <= _MOST_DELAY:
             raise InputError(f"The delay must be from 0 to {_MOST_DELAY:,} rows, not {delay!r}.")
-        self._history = self.detector.reach + BRIDGE_MEMORY + 2 * LONGEST_BRIDGE
-        self._values = np.empty((0, len(self.detector.channels_)))
+        self._history: int = self.detector.reach + BRIDGE_MEMORY + 2 * LONGEST_BRIDGE
+        self._values: FloatArray = np.empty((0, len(self.detector.channels_)))
         self._time: TimeAxis | None = None
-        self._pushed = self._scored = 0
+        self._pushed: int = 0
+        self._scored: int = 0
 
     def push(self, rows: Any, times: Any = None) -> Scored:
         """Take one row or many, and return the scores that are now due.
@@ -81,7 +84,8 @@ class Stream:
             self._time = time and _extended(self._time, time)
             self._values = np.concatenate([self._values, values])
             self._pushed += len(values)
-        return self._score(self._pushed - self.delay)
+        due = self._pushed - self.delay
+        return self._score(due if due - self._scored >= self.every else self._scored)
 
     def close(self) -> Scored:
         """Score the rows that are still waiting for their successors."""
@@ -123,7 +127,9 @@ class Stream:
             keys = list(rows)
             if self.detector.named_:
                 keys = [keys[at] for at in names.match_channels(channels, list(map(str, keys)))]
-            rows = np.column_stack([_floats(rows[key]) for key in keys if rows[key] is not times])
+            elif times is not None:
+                keys = [key for key in keys if rows[key].dtype.kind != "M"]
+            rows = np.column_stack([_floats(rows[key]) for key in keys])
         values = _floats(rows)
         if values.ndim < 2 and (len(channels) == 1 or values.size in (0, len(channels))):
             values = values.reshape(-1, len(channels))

@@ -10,7 +10,7 @@ import math
 import zipfile
 import zlib
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -89,7 +89,7 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, dict):
         return {"$": "dict", "items": _encode([list(pair) for pair in value.items()], arrays)}
     name = type(value).__name__
-    if STORABLE.get(name) is type(value):
+    if is_dataclass(value) and STORABLE.get(name) is type(value):
         parts = {item.name: getattr(value, item.name) for item in fields(value)}
         return {"$": "record", "name": name, "fields": each(parts)}
     if hasattr(value, "settings") and hasattr(value, "state"):

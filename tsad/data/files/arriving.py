@@ -48,7 +48,8 @@ class RowReader:
     """How many rows may be held back to tell the layout."""
 
     def read(self, chunks: Iterable[bytes]) -> Iterator[Arrival]:
-        self._notes, self._line, self._rows_dated = Notes(), self.options.skip_lines or 0, None
+        self._notes, self._line = Notes(), self.options.skip_lines or 0
+        self._rows_dated: bool | None = None
         batches = _line_batches(chunks, self.options.encoding, self._notes, self.report)
         head = self._head(batches)
         if not any(map(str.strip, head)):

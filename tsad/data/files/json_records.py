@@ -98,7 +98,7 @@ def _from_mapping(content: dict[Any, Any], notes: Notes) -> Table:
 def _flat(record: dict[Any, Any], prefix: str = "") -> dict[Any, Any]:
     if not prefix and not any(isinstance(value, dict) for value in record.values()):
         return record
-    flat = {}
+    flat: dict[Any, Any] = {}
     for name, value in record.items():
         path = f"{prefix}{name}"
         flat |= _flat(value, f"{path}.") if isinstance(value, dict) else {path: value}
