@@ -33,9 +33,10 @@ class PlotReconstruction(Callback):
     def _draw(self, trainer: Trainer, module: Any) -> None:
         if not (trainer.is_global_zero and hasattr(module, "preview")):
             return
-        outputs, targets = (part.float().cpu() for part in module.preview())
-        if targets.ndim != 2:
+        outputs, targets = module.preview()
+        if not targets.is_floating_point():
             return
+        outputs, targets = outputs.float().cpu(), targets.float().cpu()
         channels = min(targets.shape[1], _MOST_CHANNELS)
         figure = Figure(figsize=(10, 1 + 2 * channels), layout="constrained")
         panels = figure.subplots(channels, sharex=True, squeeze=False)[:, 0]

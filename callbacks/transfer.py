@@ -1,4 +1,4 @@
-"""Handing a share of one network's parameters to the next, and holding them fixed there."""
+"""Holding fixed the parameters that an ensemble member takes from the one before."""
 
 import numpy as np
 import torch
@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 
 class Transfer(Callback):
-    """Transfers a random ``share`` of the parameters.
+    """Keeps a random ``share`` of a network's parameters out of training.
 
     Whole layers are drawn, since a layer that is fixed whole needs no gradient and so saves time.
     Random elements of one more layer make the share exact.
@@ -18,7 +18,7 @@ class Transfer(Callback):
         self._partly_fixed: list[tuple[nn.Parameter, Tensor]] = []
 
     def draw(self, network: nn.Module, member: int) -> dict[str, Tensor]:
-        """Which elements of each parameter this member takes from the one before."""
+        """Which elements of each parameter this member holds fixed."""
         rng = np.random.default_rng([self.seed, member])
         parameters = dict(network.named_parameters())
         layers = list(dict.fromkeys(name.rpartition(".")[0] for name in parameters))
@@ -27,18 +27,18 @@ class Transfer(Callback):
         masks = {}
         for name in sorted(parameters, key=lambda name: places[name.rpartition(".")[0]]):
             weight = parameters[name]
-            taken = rng.permutation(weight.numel()) < left
+            taken = np.arange(weight.numel()) < left
+            if 0 < left < len(taken):
+                rng.shuffle(taken)
             masks[name] = torch.from_numpy(taken).view(weight.shape).to(weight.device)
             left -= weight.numel()
         return masks
 
-    def hand_over(self, source: nn.Module, target: nn.Module, member: int) -> None:
-        """Copy and fix the drawn parameters. Doing so again, as on resuming, changes nothing."""
+    def hold(self, network: nn.Module, member: int) -> None:
+        """Fix this member's draw. It depends on nothing else, so a resumed run draws the same."""
         self._partly_fixed = []
-        for name, taken in self.draw(target, member).items():
-            weight = target.get_parameter(name)
-            with torch.no_grad():
-                weight.copy_(torch.where(taken, source.get_parameter(name), weight))
+        for name, taken in self.draw(network, member).items():
+            weight = network.get_parameter(name)
             weight.requires_grad_(not taken.all())
             weight.grad = None
             if weight.requires_grad and taken.any():

@@ -212,10 +212,12 @@ class WindowModule(LightningModule, ABC):
             checkpoint["scaler"] = [self.scaler.centre.tolist(), self.scaler.scale.tolist()]
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        stored = checkpoint.get("hyper_parameters", {})
+        if not {"hyper_parameters", "progress", "scaler"} <= checkpoint.keys():
+            raise InputError("The checkpoint is from another kind of model.")
+        stored = checkpoint["hyper_parameters"]
         for name, value in self.hparams.items():
-            if name not in _MAY_CHANGE and stored.get(name, value) != value:
-                raise InputError(f"The checkpoint has {name} {stored[name]}, not {value}.")
+            if name not in _MAY_CHANGE and stored.get(name) != value:
+                raise InputError(f"The checkpoint has {name} {stored.get(name)}, not {value}.")
         scaler = Scaler(*map(np.array, checkpoint["scaler"]))
         if self.scaler is not None and not np.allclose(scaler.scale, self.scaler.scale, atol=0):
             raise InputError("The checkpoint was trained on other data, or with another scaling.")

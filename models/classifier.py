@@ -15,11 +15,14 @@ from tsad.types import BoolArray, FloatArray
 
 # Sizes are in standard deviations of the training data.
 _FAULTS = {
+    "spike": Kind(lambda x, strength, rng: x + rng.choice([-1, 1]) * (2 + 8 * strength)),
     "offset": Kind(lambda x, strength, rng: x + rng.choice([-1, 1]) * (0.5 + 4 * strength)),
     "rough": Kind(lambda x, strength, rng: x + rng.normal(0, 0.3 + 2 * strength, len(x))),
     "stuck": Kind(lambda x, strength, rng: np.full_like(x, x[0])),
     **{name: KINDS[name] for name in ("hmirror", "vmirror", "pattern")},
 }
+_LONG_FAULTS = [name for name in _FAULTS if name != "spike"]
+_SPIKE_SHARE = 0.3
 
 
 class Classifier(WindowModule):
@@ -38,7 +41,8 @@ class Classifier(WindowModule):
         return MetricCollection(measures, prefix="val_", compute_groups=False)  # type: ignore[arg-type]
 
     def compare(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        return self(batch.windows).float().logsumexp(dim=-1), batch.labels
+        logits = self(batch.windows).float()
+        return logits if batch.labels.ndim == 3 else logits.logsumexp(dim=-1), batch.labels
 
     def loss(self, output: Tensor, target: Tensor) -> Tensor:
         weight = output.new_tensor(self.anomaly_weight)
@@ -51,15 +55,16 @@ class Classifier(WindowModule):
 
 
 def plant_faults(windows: FloatArray, rng: np.random.Generator) -> BoolArray:
-    """Spoil a stretch of one channel in every other window, and say which rows changed."""
+    """Spoil a stretch of one channel in every other window, and mark it."""
     count, rows, channels = windows.shape
-    labels = np.zeros((count, rows), dtype=bool)
+    labels = np.zeros(windows.shape, dtype=bool)
     for index in range(0, count, 2):
-        kind = list(_FAULTS)[rng.integers(len(_FAULTS))]
-        brief = kind == "offset" and rng.random() < 0.5
+        brief = rng.random() < _SPIKE_SHARE
+        kind = "spike" if brief else _LONG_FAULTS[rng.integers(len(_LONG_FAULTS))]
         length = 1 if brief else int(rng.integers(max(1, rows // 4), rows + 1))
-        place = {"start": int(rng.integers(rows - length + 1)), "channel": rng.integers(channels)}
-        planted = inject(windows[index], kind, length, rng, kinds=_FAULTS, **place)  # type: ignore[arg-type]
+        start, channel = int(rng.integers(rows - length + 1)), rng.integers(channels)
+        where = index, slice(None), channel
+        planted = inject(windows[where], kind, length, rng, start=start, kinds=_FAULTS)
         if planted is not None:
-            windows[index], labels[index] = planted.values, planted.labels
+            windows[where], labels[where] = planted.values, planted.labels
     return labels

@@ -20,14 +20,14 @@ _VALIDATION_BATCH = 256
 _STRETCH = 300
 
 Spoiler = Callable[[FloatArray, np.random.Generator], BoolArray]
-"""Changes windows ``(batch, time, channels)`` in place, and says which rows it changed."""
+"""Changes windows ``(batch, time, channels)`` in place, and marks the values that it changed."""
 
 
 class Batch(NamedTuple):
     windows: Tensor
     """``(batch, time, channels)``, scaled."""
     labels: Tensor
-    """``(batch, time)``: true for an anomalous row."""
+    """True for an anomalous row, ``(batch, time)``, or for a planted value, shaped like windows."""
     numbers: Tensor
     """Each window's place among the training or the validation windows."""
 
@@ -44,7 +44,7 @@ class WindowData(LightningDataModule):
         steps: Steps per epoch. By default an epoch has every window once.
         fixed: Serve the same windows in every epoch, in place of a fresh draw.
         seed: Seeds the draws, which depend only on it and the epoch's number.
-        spoil: Plants anomalies in each batch.
+        spoil: Plants anomalies in each batch, in place of the data's own labels.
         reading: What is settled about the files.
     """
 
@@ -142,7 +142,7 @@ class WindowData(LightningDataModule):
         rows = starts[numbers, None] + np.arange(self.window)
         windows, labels = self.values[rows], self.labels[rows]
         if self.spoil is not None:
-            labels |= self.spoil(windows, rng)
+            labels = self.spoil(windows, rng)
         return Batch(*map(torch.from_numpy, (windows, labels, numbers)))
 
 

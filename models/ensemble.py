@@ -26,7 +26,8 @@ class AutoencoderEnsemble(WindowModule):
 
     Args:
         members: How many autoencoders.
-        transfer: The share β of a member's parameters that the next one takes and holds fixed.
+        transfer: The share β of a member's parameters that the next one holds fixed. The rest
+            are trained on from where they were. At 0, each member starts afresh.
         diversity: The weight λ of the reward for differing.
         later_epochs: The most epochs for each member after the first; ``epochs`` by default.
         hidden_rows: How many rows at a window's end the network must rebuild without seeing them.
@@ -127,28 +128,34 @@ class AutoencoderEnsemble(WindowModule):
         return self.rebuild(self.network, batch.windows), batch.windows
 
     def loss(self, output: Tensor, target: Tensor) -> Tensor:
-        """The mean squared error, in which hidden rows together weigh as much as visible ones."""
-        squares = (output - target).square()
+        return self.distances(output, target).mean()
+
+    def distances(self, first: Tensor, second: Tensor) -> Tensor:
+        """Each window's mean squared difference. Hidden rows together weigh as much as the rest."""
+        squares = (first - second).square().mean(dim=2)
         if not self.hidden_rows:
-            return squares.mean()
-        return (squares[:, : -self.hidden_rows].mean() + squares[:, -self.hidden_rows :].mean()) / 2
+            return squares.mean(dim=1)
+        visible, hidden = squares.tensor_split([-self.hidden_rows], dim=1)
+        return (visible.mean(dim=1) + hidden.mean(dim=1)) / 2
 
     def on_train_epoch_start(self) -> None:
         if not self.started or self.network_done:
             self.started += 1
             self.progress = Progress()
-            self.network.load_state_dict(self.members[self.member].state_dict())
+            source = max(0, self.member - 1) if self.transfer.share else self.member
+            self.network.load_state_dict(self.members[source].state_dict())
             self.trainer.optimizers[0].state.clear()
         earlier = self.trained[:-1]
         if earlier:
-            self.transfer.hand_over(earlier[-1], self.network, self.member)
+            self.transfer.hold(self.network, self.member)
         while self.diversity and self._summed < len(earlier):
             self._add_to_consensus(earlier[self._summed])
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         """The paper's ``J - λK``, with ``K`` capped at the earlier members' own error.
 
-        Without the cap, the loss has no lower bound for any λ of 1 or more.
+        Without the cap, the loss has no lower bound for any λ of 1 or more. Each window has its
+        own, so that one anomaly in a batch does not license errors in all the others.
         """
         output, target = self.compare(batch)
         error = self.loss(output, target)
@@ -156,8 +163,8 @@ class AutoencoderEnsemble(WindowModule):
         if self._consensus is None:
             return error
         consensus = self._consensus[batch.numbers] / self._summed
-        spread = torch.minimum(self.loss(output, consensus), self.loss(consensus, target))
-        return error - self.diversity * spread
+        spread = torch.minimum(self.distances(output, consensus), self.distances(consensus, target))
+        return error - self.diversity * spread.mean()
 
     def after_last_batch(self) -> None:
         super().after_last_batch()

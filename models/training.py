@@ -86,7 +86,7 @@ def fit(
     with _hushed(), seeded(seed), torch_threads(module), torch.enable_grad():
         try:
             trainer = Trainer(**arguments)
-        except (MisconfigurationException, ValueError, RuntimeError) as error:
+        except (MisconfigurationException, ImportError, RuntimeError, ValueError) as error:
             raise InputError(f"Cannot train with these trainer settings: {error}") from error
         resume = None
         if main and session is not None:

@@ -1,7 +1,5 @@
 """The convolutional autoencoder of "Unsupervised Time Series Outlier Detection with
 Diversity-Driven Convolutional Ensembles". Equation numbers are that paper's.
-
-Hidden states are shaped ``(batch, width, time)``.
 """
 
 import torch
@@ -22,7 +20,7 @@ class Embedding(nn.Module):
         self.register_buffer("positions", torch.linspace(-1, 1, window)[:, None], persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        return (self.value(x).tanh() + self.position(self.positions).tanh()).mT.contiguous()
+        return self.value(x).tanh() + self.position(self.positions).tanh()
 
 
 class GatedConvolution(nn.Sequential):
@@ -31,7 +29,7 @@ class GatedConvolution(nn.Sequential):
     def __init__(self, width: int, outputs: int, kernel: int, causal: bool) -> None:
         super().__init__(
             Convolution(width, 2 * width, kernel, causal),
-            nn.GLU(dim=1),
+            nn.GLU(),
             Convolution(width, outputs, kernel, causal),
         )
 
@@ -48,8 +46,8 @@ class DecoderLayer(nn.Module):
         state = state + torch.relu(self.convolution(state) + encoded)
         if self.summary is None:
             return state
-        query, memory = self.summary(state.mT)[:, None], encoded.mT[:, None].contiguous()
-        return state + nn.functional.scaled_dot_product_attention(query, memory, memory)[:, 0].mT
+        query, memory = self.summary(state)[:, None], encoded[:, None]
+        return state + nn.functional.scaled_dot_product_attention(query, memory, memory)[:, 0]
 
 
 class ConvolutionalAutoencoder(nn.Module):
@@ -76,4 +74,4 @@ class ConvolutionalAutoencoder(nn.Module):
         for encode, decode in zip(self.encoder, self.decoder, strict=True):
             encoded = encoded + torch.relu(encode(encoded))
             decoded = decode(decoded, encoded)
-        return self.output(decoded).mT
+        return self.output(decoded)

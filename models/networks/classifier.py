@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from tsad.models.networks.layers import Convolution, ResidualBlock, swap
+from tsad.models.networks.layers import Convolution, ResidualBlock
 
 
 class TwoWayLstm(nn.Module):
@@ -30,4 +30,4 @@ class RowClassifier(nn.Sequential):
                 blocks += [ResidualBlock(width, kernel, dilation)]
             else:
                 blocks += [Convolution(width, width, kernel, dilation=dilation), nn.ReLU()]
-        super().__init__(swap(), *blocks, swap(), nn.Linear(width, channels))
+        super().__init__(*blocks, nn.Linear(width, channels))

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from torch import nn
 
-from tsad.models.networks.layers import ACTIVATIONS, Convolution, dense, swap
+from tsad.models.networks.layers import ACTIVATIONS, Convolution, along_time, dense
 
 
 class DeepAntForecaster(nn.Sequential):
@@ -29,8 +29,9 @@ class DeepAntForecaster(nn.Sequential):
         for inputs, outputs in pairwise([channels, *filters]):
             size = min(pool, length)
             stride = min(pool_stride, size)
-            pooling = nn.MaxPool1d(size, stride, ceil_mode=True)  # So the newest row always counts.
+            # Rounding up keeps the newest row in the last group.
+            pooling = along_time(nn.MaxPool1d(size, stride, ceil_mode=True))
             blocks += [Convolution(inputs, outputs, kernel), ACTIVATIONS[activation](), pooling]
             length = math.ceil((length - size) / stride) + 1
         head = dense([length * filters[-1], width, horizon * channels], dropout=dropout)
-        super().__init__(swap(), *blocks, nn.Flatten(), head, nn.Unflatten(1, (horizon, channels)))
+        super().__init__(*blocks, nn.Flatten(), head, nn.Unflatten(1, (horizon, channels)))

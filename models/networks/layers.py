@@ -1,4 +1,4 @@
-"""Pieces that several networks share."""
+"""Pieces that several networks share. Sequences are shaped ``(batch, time, channels)``."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -10,18 +10,33 @@ from torch import Tensor, nn
 ACTIVATIONS = {"relu": nn.ReLU, "sigmoid": nn.Sigmoid, "tanh": nn.Tanh, "none": nn.Identity}
 
 
-class Convolution(nn.Conv1d):
-    """Keeps the length of ``(batch, channels, time)``. A causal one sees no later row."""
+class Convolution(nn.Linear):
+    """A convolution along time that keeps the length. A causal one sees no later row.
+
+    It is one matrix product over shifted copies, which for small layers on a CPU trains nearly
+    twice as fast as ``nn.Conv1d`` and leaves the channels last.
+    """
 
     def __init__(
         self, inputs: int, outputs: int, kernel: int, causal: bool = False, dilation: int = 1
     ) -> None:
-        missing = dilation * (kernel - 1)
-        before = missing if causal else missing - missing // 2
-        super().__init__(inputs, outputs, kernel, padding=before, dilation=dilation)
+        super().__init__(kernel * inputs, outputs)
+        self.shifts = range(0, kernel * dilation, dilation)
+        after = 0 if causal else self.shifts[-1] // 2
+        self.padding = (0, 0, self.shifts[-1] - after, after)
 
     def forward(self, x: Tensor) -> Tensor:
-        return super().forward(x)[..., : x.shape[-1]]
+        if len(self.shifts) > 1:
+            padded, rows = nn.functional.pad(x, self.padding), x.shape[1]
+            x = torch.cat([padded[:, shift : shift + rows] for shift in self.shifts], dim=-1)
+        return super().forward(x)
+
+
+class BatchNorm(nn.BatchNorm1d):
+    """Batch normalisation with the channels last."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x.flatten(0, -2)).view_as(x)
 
 
 class SparseLinear(nn.Linear):
@@ -44,19 +59,20 @@ class ResidualBlock(nn.Module):
         super().__init__()
         self.body = nn.Sequential(
             Convolution(width, width, kernel, dilation=dilation),
-            nn.BatchNorm1d(width),
+            BatchNorm(width),
             nn.ReLU(),
             Convolution(width, width, kernel, dilation=dilation),
-            nn.BatchNorm1d(width),
+            BatchNorm(width),
         )
 
     def forward(self, x: Tensor) -> Tensor:
         return torch.relu(x + self.body(x))
 
 
-def swap() -> nn.Module:
-    """Exchange time and channels, which convolutions want the other way round."""
-    return Rearrange("batch a b -> batch b a")
+def along_time(*layers: nn.Module) -> nn.Sequential:
+    """Wrap torch's layers that want time last, such as pooling."""
+    swap = "batch a b -> batch b a"
+    return nn.Sequential(Rearrange(swap), *layers, Rearrange(swap))
 
 
 def dense(
@@ -70,7 +86,7 @@ def dense(
     layers: list[nn.Module] = []
     for inputs, outputs in pairwise(sizes):
         if layers:
-            layers += [nn.BatchNorm1d(inputs)] if batch_norm else []
+            layers += [BatchNorm(inputs)] if batch_norm else []
             layers += [ACTIVATIONS[activation](), nn.Dropout(dropout)]
         layers += [
             SparseLinear(inputs, outputs, removed) if removed else nn.Linear(inputs, outputs)
@@ -81,12 +97,12 @@ def dense(
 def convolutions(
     channels: int, width: int, kernel: int, count: int, batch_norm: bool = False
 ) -> nn.Sequential:
-    """``count`` convolutions over ``(batch, time, channels)``, the first perhaps normalised."""
+    """``count`` convolutions, the first perhaps normalised."""
     layers: list[nn.Module] = []
     for index in range(count):
         layers += [Convolution(width if index else channels, width, kernel)]
-        layers += [nn.BatchNorm1d(width), nn.ReLU()] if batch_norm and not index else [nn.ReLU()]
-    return nn.Sequential(swap(), *layers, swap()) if layers else nn.Sequential()
+        layers += [BatchNorm(width), nn.ReLU()] if batch_norm and not index else [nn.ReLU()]
+    return nn.Sequential(*layers)
 
 
 def recurrent(cell: str, inputs: int, width: int, layers: int, dropout: float) -> nn.RNNBase:

@@ -2,7 +2,7 @@
 
 from torch import nn
 
-from tsad.models.networks.layers import Convolution, ResidualBlock, dense, swap
+from tsad.models.networks.layers import Convolution, ResidualBlock, dense
 
 
 class ResidualForecaster(nn.Sequential):
@@ -10,7 +10,6 @@ class ResidualForecaster(nn.Sequential):
         self, channels: int, window: int, horizon: int, width: int, layers: int, kernel: int
     ) -> None:
         super().__init__(
-            swap(),
             Convolution(channels, width, kernel),
             nn.ReLU(),
             *(ResidualBlock(width, kernel) for _ in range(layers)),

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from tsad.models.networks.layers import Convolution, swap
+from tsad.models.networks.layers import Convolution, along_time
 
 
 class TemporalBlock(nn.Module):
@@ -14,16 +14,10 @@ class TemporalBlock(nn.Module):
         self.body = nn.Sequential()
         for size in (inputs, width):
             convolution = Convolution(size, width, kernel, causal=True, dilation=dilation)
-            layers = (
-                convolution,
-                nn.ReLU(),
-                swap(),
-                nn.LayerNorm(width),
-                swap(),
-                nn.Dropout(dropout),
+            self.body += nn.Sequential(
+                convolution, nn.ReLU(), nn.LayerNorm(width), nn.Dropout(dropout)
             )
-            self.body.extend(nn.Sequential(*layers))
-        self.skip = nn.Conv1d(inputs, width, 1)
+        self.skip = nn.Linear(inputs, width)
 
     def forward(self, x: Tensor) -> Tensor:
         return torch.relu(self.body(x) + self.skip(x))
@@ -40,13 +34,15 @@ class TemporalAutoencoder(nn.Module):
         self.layers = nn.Sequential(
             TemporalBlock(channels, width, kernel, 1, dropout),
             TemporalBlock(width, width, kernel, 2, dropout),
-            nn.Conv1d(width, code, 1),
-            nn.AvgPool1d(min(pool, window), ceil_mode=True),
-            nn.ConvTranspose1d(code, width, pool, stride=pool),
+            nn.Linear(width, code),
+            along_time(
+                nn.AvgPool1d(min(pool, window), ceil_mode=True),
+                nn.ConvTranspose1d(code, width, pool, stride=pool),
+            ),
             TemporalBlock(width, width, kernel, 2, dropout),
             TemporalBlock(width, width, kernel, 1, dropout),
-            nn.Conv1d(width, channels, 1),
+            nn.Linear(width, channels),
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.layers(x.mT).mT[:, : x.shape[1]]
+        return self.layers(x)[:, : x.shape[1]]

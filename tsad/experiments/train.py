@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import yaml
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
@@ -22,6 +23,7 @@ from tsad.detectors.neural.checkpoint import DetectorCheckpoints, read_checkpoin
 from tsad.errors import InputError
 from tsad.experiments.tracking import Tracker, track
 from tsad.experiments.train_config import CHECKPOINT, Request
+from tsad.kernels.threads import thread_limit
 from tsad.models.sources import read_sources
 from tsad.models.training import Session
 from tsad.service.sample import write_sample
@@ -41,6 +43,10 @@ def train(request: Request) -> Path | None:
     if request.resume is not None:
         read_checkpoint(request.resume)
     data = _read(request, announce=first)
+    try:
+        request.out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {request.out}: {error.strerror}.") from error
     with track(request.out, "train", request.config, request.wandb and first) as tracker:
         run = _Run(request, tracker)
         try:
@@ -65,7 +71,7 @@ class _Run:
     def fit(self, data: Recording | tuple[np.ndarray, np.ndarray]) -> FloatArray | None:
         """Fit and save. The training rows' scores are returned, if the data is a series."""
         scores = None
-        with self.session.open():
+        with self.session.open(), thread_limit(self.request.jobs):
             if isinstance(data, Recording):
                 scores = self.detector.fit_score(data)
             else:
@@ -82,9 +88,7 @@ class _Run:
         self.tracker.table("results", self._results())
         self.tracker.artifact(self.checkpoint)
 
-    def _results(self) -> Any:
-        import pandas as pd
-
+    def _results(self) -> pd.DataFrame:
         assert self.session.trainer is not None
         last = {name: float(value) for name, value in self.session.trainer.callback_metrics.items()}
         return pd.DataFrame([{"method": self.detector.name, **last}])

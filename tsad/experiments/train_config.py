@@ -1,6 +1,7 @@
 """The arguments of ``tsad train``: LightningCLI's, with a detector's settings as the model's."""
 
 import argparse
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -37,6 +38,7 @@ class Request:
     resume: Path | None
     wandb: bool
     quiet: bool
+    jobs: int | None
     config: dict[str, Any]
     """What repeats the run."""
 
@@ -70,6 +72,8 @@ class TrainingCli(LightningCLI):
         add("--ckpt_path", type=str | None, help="Go on from this checkpoint.")
         add("--wandb", action="store_true", help="Log to Weights & Biases.")
         add("--quiet", "-q", action="store_true", help="Print only errors.")
+        add("--jobs", type=int | None, help="The most threads that each process may use.")
+        add("--budget", type=float | None, help="Stop training after this many seconds.")
         add("--settings", type=dict | None, help="Defaults for --model, as tsad tune writes them.")
 
         add = parser.add_argument_group("Data").add_argument
@@ -100,8 +104,14 @@ class TrainingCli(LightningCLI):
         settings = {**self.tuned, **config.model.as_dict()}
         if type(config.seed_everything) is int:
             settings["seed"] = config.seed_everything
+        if config.budget is not None:
+            if not 0 < config.budget < 1e9:
+                raise InputError(
+                    f"--budget takes a number of seconds above 0, not {config.budget}."
+                )
+            config.trainer.max_time = {"seconds": math.ceil(config.budget)}
         defaults = self.parser.get_defaults().trainer
-        built = self.parser.instantiate_classes(config).trainer
+        built = self.parser.instantiate(config).trainer
         changed = [name for name, value in vars(config.trainer).items() if value != defaults[name]]
         trainer = {name: built[name] for name in changed}
         out = Path(config.out or trainer.pop("default_root_dir", None) or self._fresh_folder())
@@ -121,6 +131,7 @@ class TrainingCli(LightningCLI):
             resume=Path(config.ckpt_path) if config.ckpt_path else latest,
             wandb=config.wandb,
             quiet=config.quiet,
+            jobs=config.jobs,
             config={
                 "method": self.method,
                 "model": detector.settings,

@@ -8,6 +8,7 @@ from tsad.detectors.neural.base import (
     dropout_setting,
     kernel_setting,
     layers_setting,
+    rate_setting,
     sizes,
     width_setting,
 )
@@ -63,7 +64,7 @@ class LstmAe(ReconstructingDetector):
     layers: int = layers_setting(1)
     latent: int = setting(16, "Units of the bottleneck.", low=1, high=4096, search=(4, 32))
     dropout: float = dropout_setting(0.3)
-    learning_rate: float = setting(1e-2, "Adam's rate.", low=1e-9, search=(5e-4, 2e-2), log=True)
+    learning_rate: float = rate_setting(1e-2)
 
 
 class CnnLstmAe(LstmAe):

@@ -45,6 +45,10 @@ def dropout_setting(default: float) -> Any:
     return setting(default, "The share of units dropped in training.", low=0, high=0.9)
 
 
+def rate_setting(default: float) -> Any:
+    return setting(default, "Adam's rate.", low=1e-9, search=(5e-4, 2e-2), log=True)
+
+
 def sizes(name: str, given: tuple[Any, ...]) -> list[int]:
     """Layer sizes as numbers, since the command line gives them as text."""
     if not given or not all(str(size).strip().isdecimal() and int(size) > 0 for size in given):
@@ -68,7 +72,7 @@ class NeuralDetector(ErrorDetector):
         "auto", "Steps per epoch: auto grows with the data, all takes every window.", low=1
     )
     batch_size: int = setting(32, "Windows per step.", low=2, high=65536)
-    learning_rate: float = setting(5e-3, "Adam's rate.", low=1e-9, search=(5e-4, 2e-2), log=True)
+    learning_rate: float = rate_setting(5e-3)
     validation: float = setting(0.15, "The last share of the rows, held out.", low=0, high=0.5)
     patience: int | None = setting(5, "Epochs to wait for a better validation loss.", low=1)
     device: str = setting("auto", "Where to compute: auto, cpu, cuda, cuda:1 or mps.")

@@ -4,7 +4,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from tsad.detectors.neural.base import NeuralDetector, kernel_setting, layers_setting, width_setting
+from tsad.detectors.neural.base import (
+    NeuralDetector,
+    kernel_setting,
+    layers_setting,
+    rate_setting,
+    width_setting,
+)
 from tsad.detectors.settings import setting
 from tsad.models.sources import hold_out
 from tsad.types import BoolArray, Pieces
@@ -12,6 +18,7 @@ from tsad.types import BoolArray, Pieces
 if TYPE_CHECKING:
     from tsad.models.base import WindowModule
 
+_PLANTED_WEIGHT = 4.0
 _MOST_WEIGHT = 20.0
 
 
@@ -29,6 +36,7 @@ class Classifier(NeuralDetector):
     width: int = width_setting(16)
     layers: int = layers_setting(2)
     kernel: int = kernel_setting(5)
+    learning_rate: float = rate_setting(2e-2)
 
     def _module_class(self) -> type["WindowModule"]:
         from tsad.models.classifier import Classifier
@@ -46,7 +54,7 @@ class Classifier(NeuralDetector):
         self._fit(pieces, np.concatenate(labels))
 
     def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
-        odds = 1.0 if self._labelled is None else 1 / float(self._labelled.mean()) - 1
+        odds = _PLANTED_WEIGHT if self._labelled is None else 1 / float(self._labelled.mean()) - 1
         return super()._design(pieces, window) | {"anomaly_weight": min(odds, _MOST_WEIGHT)}
 
     def _feeding(self) -> dict[str, Any]:

@@ -3,29 +3,22 @@ Ensembles", and the autoencoders that the paper compares it with.
 """
 
 import math
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-import numpy as np
-
-from tsad.alarms.scoring import Scoring
-from tsad.data.windows import take_windows, thin, window_starts
 from tsad.detectors.neural.base import (
-    NeuralDetector,
     dropout_setting,
     kernel_setting,
     layers_setting,
+    rate_setting,
     sizes,
     width_setting,
 )
+from tsad.detectors.neural.median import MedianDetector
 from tsad.detectors.neural.median_search import WINDOWS, Choice, median_search
 from tsad.detectors.settings import setting
 from tsad.errors import InputError
 from tsad.models.sources import hold_out
-from tsad.types import FloatArray, Pieces
-
-if TYPE_CHECKING:
-    from tsad.models.base import WindowModule
+from tsad.types import Pieces
 
 _SEARCH_WINDOWS = 512
 
@@ -34,78 +27,15 @@ def _members_setting() -> Any:
     return setting(8, "How many autoencoders.", low=1, high=256)
 
 
-def median_member(errors: FloatArray) -> FloatArray:
-    """Of ``(time, members, channels)``, the errors of each row's median member.
-
-    Their sum of squares is the median of the members' sums of squares, also for an even number.
-    """
-    squares, count = np.square(errors, dtype=float), errors.shape[1]
-    middle = np.argsort(squares.sum(axis=2), axis=1)[:, [(count - 1) // 2, count // 2]]
-    return np.sqrt(np.take_along_axis(squares, middle[..., None], axis=1).mean(axis=1))
-
-
-class MedianDetector(NeuralDetector):
-    """Scores a row by the median error of one or more autoencoders, each trained on its own."""
-
-    longest_auto_window = 16
-
-    epochs: int = setting(4, "The most epochs for a member.", low=1)
-    learning_rate: float = setting(1e-2, "Adam's rate.", low=1e-9, search=(5e-4, 2e-2), log=True)
-
-    def _module_class(self) -> type["WindowModule"]:
-        from tsad.models.ensemble import AutoencoderEnsemble
-
-        return AutoencoderEnsemble
-
-    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
-        own = {"members": getattr(self, "members", 1), "seed": self.seed}
-        return super()._design(pieces, window) | own
-
-    def _feeding(self) -> dict[str, Any]:
-        return {"fixed": True}
-
-    def _errors(self, x: FloatArray) -> FloatArray:
-        return median_member(self._network_errors(x))
-
-    def _explain(self, x: FloatArray) -> Scoring:
-        return self._with_members(self._network_errors(x))
-
-    def _explain_own(self, pieces: Pieces) -> Scoring:
-        errors = [self._network_errors(self._padded(x))[: len(x)] for x in pieces]
-        self._fit_scorer(np.concatenate([median_member(part) for part in errors]))
-        return Scoring.join([self._with_members(part) for part in errors])
-
-    def _with_members(self, errors: FloatArray) -> Scoring:
-        count = errors.shape[1] if errors.shape[1] > 1 else 0
-        members = {f"member_{index + 1}": self.scorer_(errors[:, index]) for index in range(count)}
-        return replace(self._scoring(median_member(errors)), members=members)
-
-    def diversity_on(self, data: Any, most: int = 1024) -> float:
-        """The paper's measure of how much the members differ, on at most so many windows."""
-        from tsad.callbacks.diversity import diversity
-        from tsad.data.reader import read
-
-        pieces = [self._padded(x) for x in self._prepare(read(data))]
-        return diversity(self._reconstruct(self.module, pieces, most)[0])
-
-    def _reconstruct(self, module: Any, pieces: Pieces, most: int) -> tuple[Any, Any]:
-        """Each member's output for a sample of the windows, and those windows."""
-        import torch
-
-        starts = thin(window_starts(pieces, module.window), most, self.seed)
-        flat = take_windows(np.concatenate(pieces), starts, module.window)
-        windows = torch.tensor(flat, dtype=module.dtype, device=module.device)
-        windows = windows.unflatten(1, (-1, module.window)).mT
-        return module.reconstructions(windows), windows
-
-
 class Cae(MedianDetector):
     """Reconstruction error of one gated convolutional autoencoder with attention."""
 
     name = "cae"
     network = "cae"
     passed = ("width", "layers", "kernel", "attention", "dropout")
+    longest_auto_window = 32
 
+    batch_size: int = setting(16, "Windows per step.", low=2, high=65536)
     width: int = width_setting(16)
     layers: int = layers_setting(2)
     kernel: int = kernel_setting(3)
@@ -130,13 +60,13 @@ class CaeEnsemble(Cae):
     members: int = _members_setting()
     transfer: float = setting(
         0.5,
-        "The share β of parameters taken from the last member.",
+        "The share β of parameters kept from the last member.",
         low=0,
         high=0.99,
         search=(0.1, 0.9),
     )
     diversity: float = setting(
-        1.0, "The weight λ of differing from earlier members.", low=0, search=(0.25, 64), log=True
+        4.0, "The weight λ of differing from earlier members.", low=0, search=(0.25, 64), log=True
     )
     later_epochs: int | Literal["auto"] = setting(
         "auto", "The most epochs for each later member; auto is the share 1 - β of epochs.", low=1
@@ -182,6 +112,8 @@ class Rae(MedianDetector):
     network = "rae"
     passed = ("width",)
 
+    epochs: int = setting(2, "The most epochs for a member.", low=1)
+    learning_rate: float = rate_setting(2e-2)
     width: int = width_setting(16)
 
 

@@ -1,0 +1,19 @@
+# Forecast error of an LSTM that reads through two convolutions.
+# These are the defaults, sized for a CPU.
+method: cnn_lstm
+model:
+  window: auto
+  epochs: 10
+  steps: auto
+  batch_size: 32
+  learning_rate: 0.005
+  validation: 0.15
+  patience: 5
+  horizon: 1
+  width: 32
+  layers: 1
+  dropout: 0.25
+  activation: none
+  kernel: 5
+data:
+  path: null  # Files or folders. Without any, the run trains on the sample series.

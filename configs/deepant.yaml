@@ -1,0 +1,21 @@
+# Forecast error of a convolutional network with max pooling.
+# These are the defaults, sized for a CPU.
+method: deepant
+model:
+  window: auto
+  epochs: 10
+  steps: auto
+  batch_size: 32
+  learning_rate: 0.005
+  validation: 0.15
+  patience: 5
+  horizon: 1
+  filters: [8, 16, 32]
+  kernel: 5
+  pool: 3
+  pool_stride: 1
+  width: 32
+  activation: relu
+  dropout: 0.0
+data:
+  path: null  # Files or folders. Without any, the run trains on the sample series.

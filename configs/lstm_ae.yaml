@@ -1,0 +1,19 @@
+# Reconstruction error of an LSTM autoencoder.
+# These are the defaults, sized for a CPU.
+method: lstm_ae
+model:
+  window: auto
+  epochs: 10
+  steps: auto
+  batch_size: 32
+  learning_rate: 0.01
+  validation: 0.15
+  patience: 5
+  point_error: median
+  normalize: false
+  width: 32
+  layers: 1
+  latent: 16
+  dropout: 0.3
+data:
+  path: null  # Files or folders. Without any, the run trains on the sample series.

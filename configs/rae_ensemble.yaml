@@ -1,0 +1,17 @@
+# Median error of recurrent autoencoders that each have random skip connections.
+# These are the defaults, sized for a CPU.
+method: rae_ensemble
+model:
+  window: auto
+  epochs: 2
+  steps: auto
+  batch_size: 32
+  learning_rate: 0.02
+  validation: 0.15
+  patience: 5
+  pooling: auto
+  width: 16
+  members: 8
+  removed: 0.2
+data:
+  path: null  # Files or folders. Without any, the run trains on the sample series.

@@ -1,0 +1,17 @@
+# Forecast error of a residual convolutional network.
+# These are the defaults, sized for a CPU.
+method: resnet
+model:
+  window: auto
+  epochs: 10
+  steps: auto
+  batch_size: 32
+  learning_rate: 0.005
+  validation: 0.15
+  patience: 5
+  horizon: 1
+  width: 16
+  layers: 1
+  kernel: 5
+data:
+  path: null  # Files or folders. Without any, the run trains on the sample series.

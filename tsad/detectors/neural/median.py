@@ -1,0 +1,136 @@
+"""The base of detectors that take the median error of one or more autoencoders."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tsad.alarms.alarm import Alarm
+from tsad.alarms.scoring import Scoring
+from tsad.data.windows import take_windows, thin, window_starts
+from tsad.detectors.neural.base import NeuralDetector, rate_setting
+from tsad.detectors.settings import Window, setting
+from tsad.detectors.windowed import choose_window
+from tsad.types import BoolArray, FloatArray, Pieces
+
+if TYPE_CHECKING:
+    from tsad.models.base import WindowModule
+
+_POOLING = (50, 400)  # The bounds of the automatic choice, which is a whole number of periods.
+_OWN_SHARE = 0.25
+_SUMMIT_SHARE = 0.65
+_CLEARANCE = 1.3
+_DEVIATIONS = 12
+
+
+def pooled(errors: FloatArray, rows: int) -> FloatArray:
+    """The root mean square of the errors nearby, with weights that fall to zero ``rows`` away.
+
+    A change of shape makes many small errors, which stand out only together. A row keeps at least
+    a quarter of its own error, so that a spike stays sharp.
+    """
+    from scipy.ndimage import convolve1d
+
+    weights = np.bartlett(2 * rows + 1)
+    mean_square = convolve1d(np.square(errors), weights / weights.sum(), axis=0)
+    return np.maximum(np.sqrt(mean_square), _OWN_SHARE * errors)
+
+
+def median_member(errors: FloatArray) -> FloatArray:
+    """Of ``(time, members, channels)``, the errors of each row's median member.
+
+    Their sum of squares is the median of the members' sums of squares, also for an even number.
+    """
+    squares, count = np.square(errors, dtype=float), errors.shape[1]
+    middle = np.argsort(squares.sum(axis=2), axis=1)[:, [(count - 1) // 2, count // 2]]
+    return np.sqrt(np.take_along_axis(squares, middle[..., None], axis=1).mean(axis=1))
+
+
+class MedianDetector(NeuralDetector):
+    """Pools each member's errors over time, and gives a row those of its median member."""
+
+    longest_auto_window = 16
+
+    pooling: Window = setting(
+        "auto",
+        "Rows to each side over which errors are pooled; 1 is none.",
+        low=1,
+        high=100_000,
+        search=(1, 400),
+        log=True,
+    )
+    epochs: int = setting(4, "The most epochs for a member.", low=1)
+    learning_rate: float = rate_setting(1e-2)
+
+    @property
+    def error_reach(self) -> int:
+        return super().error_reach + self.pooling_
+
+    @property
+    def reach(self) -> int:
+        return super().reach + self.alarm_.skirt
+
+    def diversity_on(self, data: Any, most: int = 1024) -> float:
+        """The paper's measure of how much the members differ, on at most so many windows."""
+        from tsad.callbacks.diversity import diversity
+
+        pieces = [self._padded(x) for x in self._prepare(self._read_new(data))]
+        return diversity(self._reconstruct(self.module, pieces, most)[0])
+
+    def _module_class(self) -> type["WindowModule"]:
+        from tsad.models.ensemble import AutoencoderEnsemble
+
+        return AutoencoderEnsemble
+
+    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+        own = {"members": getattr(self, "members", 1), "seed": self.seed}
+        return super()._design(pieces, window) | own
+
+    def _feeding(self) -> dict[str, Any]:
+        return {"fixed": True}
+
+    def _fit(self, pieces: Pieces, labels: BoolArray | None = None) -> None:
+        rows = choose_window("auto", pieces, *_POOLING) if self.pooling == "auto" else self.pooling
+        self.pooling_ = self.insight_.inferred["pooling"] = rows
+        super()._fit(pieces, labels)
+
+    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
+        """Allow for pooling, which narrows the scores' spread and lifts a fault's neighbours."""
+        alarm = super()._alarm(own, normal)
+        limit = alarm.limit
+        if normal:  # Errors on new rows are slightly larger than on the training rows.
+            limit = max(limit, _CLEARANCE * alarm.typical)
+        elif self.scoring == "rms":  # A fault's neighbours may be much of a short series' tail.
+            chance = 1 + _DEVIATIONS / math.sqrt(self.pooling_)
+            limit = min(limit, chance * float(np.quantile(own.scores, 0.75)) or limit)
+        return Alarm(alarm.typical, limit, skirt=self.pooling_ - 1, summit=_SUMMIT_SHARE)
+
+    def _errors(self, x: FloatArray) -> FloatArray:
+        return median_member(self._member_errors(x))
+
+    def _explain(self, x: FloatArray) -> Scoring:
+        return self._with_members(self._member_errors(x))
+
+    def _explain_own(self, pieces: Pieces) -> Scoring:
+        errors = [self._member_errors(self._padded(x))[: len(x)] for x in pieces]
+        self._fit_scorer(np.concatenate([median_member(part) for part in errors]))
+        return Scoring.join([self._with_members(part) for part in errors])
+
+    def _member_errors(self, x: FloatArray) -> FloatArray:
+        return pooled(self._network_errors(x), self.pooling_)
+
+    def _with_members(self, errors: FloatArray) -> Scoring:
+        count = errors.shape[1] if errors.shape[1] > 1 else 0
+        members = {f"member_{index + 1}": self.scorer_(errors[:, index]) for index in range(count)}
+        return replace(self._scoring(median_member(errors)), members=members)
+
+    def _reconstruct(self, module: Any, pieces: Pieces, most: int) -> tuple[Any, Any]:
+        """Each member's output for a sample of the windows, and those windows."""
+        import torch
+
+        starts = thin(window_starts(pieces, module.window), most, self.seed)
+        flat = take_windows(np.concatenate(pieces), starts, module.window)
+        windows = torch.tensor(flat, dtype=module.dtype, device=module.device)
+        windows = windows.unflatten(1, (-1, module.window)).mT
+        return module.reconstructions(windows), windows
