@@ -88,7 +88,7 @@ def planted_task(
     )
     for part in (unlabeled, test):
         labels = _choose(len(part), rng)
-        for index in np.flatnonzero(labels):
+        for index in np.flatnonzero(labels).tolist():
             start = int(rng.integers(100, truth.latest, endpoint=True))
             length = int(rng.integers(*truth.lengths, endpoint=True))
             size = truth.level if level is None else level
@@ -108,7 +108,7 @@ def motion_task(frames: pd.DataFrame, activity: str, rng: Generator, channel: st
 
     walks, others = trials("walk"), trials(activity)
     others = others if len(others) > 1 else np.array_split(others[0], 2)
-    halves = [[], *np.array_split(rng.permutation(len(others)), 2)]
+    halves = [np.arange(0), *np.array_split(rng.permutation(len(others)), 2)]
     noise, parts = _MOTION_NOISE * np.concatenate(walks).std(), []
     for count, own, half in zip(
         _MOTION_COUNTS, _split(np.arange(len(walks)), rng), halves, strict=True
@@ -116,7 +116,7 @@ def motion_task(frames: pd.DataFrame, activity: str, rng: Generator, channel: st
         cycles = [cycle for i in own for cycle in np.split(walks[i], cycle_starts(walks[i]))[1:-1]]
         x = np.stack([_stitch(cycles, _MOTION_POINTS, rng) for _ in range(count)])
         labels = _choose(count if len(half) else 0, rng)
-        for index in np.flatnonzero(labels):
+        for index in np.flatnonzero(labels).tolist():
             start, length = rng.integers(200, 800), int(rng.integers(100, 300))
             x[index, start : start + length] = _stitch([others[i] for i in half], length, rng)
         x += rng.normal(0, noise, x.shape)

@@ -43,13 +43,14 @@ def tune(
     """The network's weights, every start's path, and the start that won, if any were tuned."""
     space, clean = _space(detector), _tensor(normal)
     hosts = clean.flatten(0, 1)
-    chosen = {
+    chosen: dict[str, Any] = {
         f.name: getattr(detector, f.name) for f in fields(Schedule) if hasattr(detector, f.name)
     }
     alignment = Alignment(detector.loss, detector.normalise)
     if detector.warmup_epochs == "auto":
         chosen["warmup_epochs"] = _WARMUP_EPOCHS[detector.anomaly_type == "auto"]
-    schedule = Schedule(**chosen | {"iterations": iterations}, suspect=suspect, alignment=alignment)
+    chosen |= {"iterations": iterations, "suspect": suspect, "alignment": alignment}
+    schedule = Schedule(**chosen)
     share = None if detector.anomaly_share == "auto" else detector.anomaly_share
     with seeded(detector.seed):
         network = _NETWORKS[detector.network](space.points, len(space.lanes))
