@@ -1,5 +1,5 @@
 # Median error of dense autoencoders that each lack a random share of their connections.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: ae_ensemble
 model:
   window: auto
@@ -13,5 +13,3 @@ model:
   members: 8
   hidden: [32, 8, 32]
   removed: 0.2
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

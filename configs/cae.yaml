@@ -1,5 +1,5 @@
 # Reconstruction error of one gated convolutional autoencoder with attention.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: cae
 model:
   window: auto
@@ -16,5 +16,3 @@ model:
   attention: true
   dropout: 0.0
   hidden_rows: auto
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

@@ -1,5 +1,5 @@
 # Median error of convolutional autoencoders that are trained in turn to differ.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: cae_ensemble
 model:
   window: auto
@@ -21,5 +21,3 @@ model:
   diversity: 4.0
   later_epochs: auto
   search_trials: 0
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

@@ -1,5 +1,5 @@
 # A network that learns from labelled rows, or from planted faults if there are no labels.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: classifier
 model:
   window: auto
@@ -13,5 +13,3 @@ model:
   width: 16
   layers: 2
   kernel: 5
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

@@ -1,5 +1,5 @@
 # Forecast error of an LSTM that reads through two convolutions.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: cnn_lstm
 model:
   window: auto
@@ -15,5 +15,3 @@ model:
   dropout: 0.25
   activation: none
   kernel: 5
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

@@ -1,5 +1,5 @@
 # Reconstruction error of an LSTM autoencoder that reads through two convolutions.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: cnn_lstm_ae
 model:
   window: auto
@@ -16,5 +16,3 @@ model:
   latent: 16
   dropout: 0.3
   kernel: 5
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

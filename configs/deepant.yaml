@@ -1,5 +1,5 @@
 # Forecast error of a convolutional network with max pooling.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: deepant
 model:
   window: auto
@@ -17,5 +17,3 @@ model:
   width: 32
   activation: relu
   dropout: 0.0
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

@@ -1,5 +1,5 @@
 # Forecast error of an LSTM.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: lstm
 model:
   window: auto
@@ -14,5 +14,3 @@ model:
   layers: 1
   dropout: 0.3
   activation: none
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

@@ -1,5 +1,5 @@
 # Reconstruction error of an LSTM autoencoder.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: lstm_ae
 model:
   window: auto
@@ -15,5 +15,3 @@ model:
   layers: 1
   latent: 16
   dropout: 0.3
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

@@ -1,5 +1,5 @@
 # Forecast error of a multilayer perceptron.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: mlp
 model:
   window: auto
@@ -13,5 +13,3 @@ model:
   hidden: [64, 32, 16]
   activation: relu
   dropout: 0.0
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

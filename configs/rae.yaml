@@ -1,5 +1,5 @@
 # Reconstruction error of one recurrent sequence-to-sequence autoencoder.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: rae
 model:
   window: auto
@@ -11,5 +11,3 @@ model:
   patience: 5
   pooling: auto
   width: 16
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

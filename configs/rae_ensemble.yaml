@@ -1,5 +1,5 @@
 # Median error of recurrent autoencoders that each have random skip connections.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: rae_ensemble
 model:
   window: auto
@@ -13,5 +13,3 @@ model:
   width: 16
   members: 8
   removed: 0.2
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

@@ -1,5 +1,5 @@
 # Forecast error of a residual convolutional network.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: resnet
 model:
   window: auto
@@ -13,5 +13,3 @@ model:
   width: 16
   layers: 1
   kernel: 5
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

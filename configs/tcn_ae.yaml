@@ -1,5 +1,5 @@
 # Reconstruction error of a temporal convolutional autoencoder.
-# These are the defaults, sized for a CPU.
+# These are the defaults, sized for a CPU. Name your files or folders with --data.path.
 method: tcn_ae
 model:
   window: auto
@@ -15,5 +15,3 @@ model:
   kernel: 5
   pool: 4
   dropout: 0.0
-data:
-  path: null  # Files or folders. Without any, the run trains on the sample series.

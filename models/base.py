@@ -14,7 +14,7 @@ from tsad.data.scaling import Scaler
 from tsad.errors import InputError
 from tsad.models.data import Batch, WindowData
 from tsad.models.networks import NETWORKS
-from tsad.models.sweep import evaluating, in_blocks
+from tsad.models.sweep import evaluating, in_blocks, placed
 from tsad.types import FloatArray
 
 _CLIP_NORM = 1.0
@@ -111,9 +111,7 @@ class WindowModule(LightningModule, ABC):
         """For the data's last rows: each network's outputs, and what they should have been."""
         windows, labels, numbers = self.data.stretch()
         with evaluating(self):
-            output, target = self.compare(
-                Batch(windows.to(self.device, self.dtype), labels, numbers)
-            )
+            output, target = self.compare(Batch(placed(windows, self), labels, numbers))
         return output[None, :, -1], target[:, -1]
 
     # Training.

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from tsad.callbacks.transfer import Transfer
 from tsad.models.base import Progress, WindowModule
 from tsad.models.data import Batch
-from tsad.models.sweep import by_row, evaluating, in_batches, sliding
+from tsad.models.sweep import by_row, evaluating, in_batches, placed, sliding
 
 _CONSENSUS_BATCH = 512
 
@@ -93,7 +93,7 @@ class AutoencoderEnsemble(WindowModule):
         return torch.stack(members, dim=1)
 
     def preview(self) -> tuple[Tensor, Tensor]:
-        windows = self.data.stretch().windows.to(self.device, self.dtype)
+        windows = placed(self.data.stretch().windows, self)
         return self.reconstructions(windows)[:, :, -1], windows[:, -1]
 
     # Training.
@@ -179,7 +179,7 @@ class AutoencoderEnsemble(WindowModule):
         starts = self.data.starts
         parts = np.split(starts, range(_CONSENSUS_BATCH, len(starts), _CONSENSUS_BATCH))
         with evaluating(member):
-            windows = (self.data.cut(part).to(self.device, self.dtype) for part in parts)
+            windows = (placed(self.data.cut(part), self) for part in parts)
             outputs = torch.cat([self.rebuild(member, batch) for batch in windows])
         self._consensus = outputs if self._consensus is None else self._consensus + outputs
         self._summed += 1

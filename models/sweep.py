@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from tsad.types import FloatArray
@@ -26,8 +25,13 @@ def evaluating(module: torch.nn.Module) -> Iterator[None]:
         module.train(training)
 
 
+def placed(values: Tensor, module: torch.nn.Module) -> Tensor:
+    """The values on the module's device and in its precision."""
+    return values.to(next(module.parameters()))
+
+
 def in_blocks(
-    module: LightningModule, errors: Callable[[Tensor], Tensor], x: FloatArray, span: int
+    module: torch.nn.Module, errors: Callable[[Tensor], Tensor], x: FloatArray, span: int
 ) -> FloatArray:
     """Apply ``errors`` to overlapping blocks. No row may affect one more than ``span`` away."""
     size = max(8 * span, _BLOCK_VALUES // (span * x.shape[1]))
@@ -36,7 +40,7 @@ def in_blocks(
         for start in range(0, len(x), size):
             first = max(0, start - span)
             rows = torch.tensor(np.ascontiguousarray(x[first : start + size + span]))
-            block = errors(rows.to(module.device, module.dtype))
+            block = errors(placed(rows, module))
             parts.append(block[start - first :][:size].float().numpy(force=True))
     return np.concatenate(parts)
 

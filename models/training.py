@@ -73,7 +73,7 @@ def fit(
     extras = [SeedEachEpoch(seed), *callbacks, StopOnDivergence()]
     if main:
         extras.append(ReportEpochs(_tell_watchers))
-    arguments = _quiet_arguments(device) | {"max_epochs": epochs} | options
+    arguments: dict[str, Any] = _quiet_arguments(device) | {"max_epochs": epochs} | options
     if session is not None:
         del arguments["plugins"]
         arguments |= {

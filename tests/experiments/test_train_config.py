@@ -29,8 +29,13 @@ def test_paper_sized_configs_are_valid(path):
 
 def test_what_tune_writes_is_a_config_that_arguments_override(tmp_path):
     (best := tmp_path / "best.yaml").write_text("method: gru\nsettings: {width: 9, layers: 3}")
-    detector = TrainingCli(["--config", str(best), "--model.layers=2"]).request.detector
+    detector = TrainingCli(["--model.layers=2", "--config", str(best)]).request.detector
     assert (detector.name, detector.width, detector.layers) == ("gru", 9, 2)
+
+
+def test_arguments_win_over_a_config_that_comes_after_them():
+    request = TrainingCli(["--set", "epochs=3", "--data.path=a.csv", "--config", "mlp"]).request
+    assert (request.detector.epochs, request.paths) == (3, ["a.csv"])
 
 
 def test_the_sweep_makes_a_valid_command():

@@ -1,5 +1,7 @@
 """The layout of the W&B dashboard. Building it needs no network; saving it does."""
 
+from typing import Any
+
 import wandb_workspaces.reports.v2 as panels
 from wandb_workspaces.workspaces import Section, Workspace
 
@@ -15,7 +17,7 @@ def dashboard(entity: str, project: str = PROJECT) -> Workspace:
     def tables(*names: str) -> list[panels.WeavePanelSummaryTable]:
         return [panels.WeavePanelSummaryTable(table_name=name) for name in names]
 
-    sections = {
+    sections: dict[str, list[Any]] = {
         "Losses": [
             curves("Loss", "train_loss", "val_loss", log=True),
             curves("Validation error", "val_rmse", "val_mae"),

@@ -50,7 +50,7 @@ class Tracker:
             # A W&B column has one type, so mixed ones become text.
             mixed = {column: "string" for column in frame if frame[column].dtype == object}
             content = json.loads(frame.astype(mixed).to_json(orient="split", date_format="iso"))
-            columns = list(map(str, content["columns"]))
+            columns: list[str | int] = list(map(str, content["columns"]))
             self.run.log({name: wandb.Table(columns=columns, data=content["data"])})
 
     def figure(self, name: str, figure: Any) -> None:
@@ -90,7 +90,6 @@ def _start(folder: Path, job: str, config: Mapping[str, Any]) -> Any:
 
     # Offline, W&B would still probe the machine and its cloud's metadata service.
     offline = os.environ.get("WANDB_MODE") in ("offline", "dryrun", "disabled")
-    probes = ("x_disable_stats", "x_disable_meta", "x_disable_machine_info")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         return wandb.init(
@@ -98,7 +97,13 @@ def _start(folder: Path, job: str, config: Mapping[str, Any]) -> Any:
             job_type=job,
             dir=folder,
             config=_plain(config),
-            settings=wandb.Settings(console="off", quiet=True, **dict.fromkeys(probes, offline)),
+            settings=wandb.Settings(
+                console="off",
+                quiet=True,
+                x_disable_stats=offline,
+                x_disable_meta=offline,
+                x_disable_machine_info=offline,
+            ),
         )
     except (wandb.Error, OSError) as error:
         raise InputError(

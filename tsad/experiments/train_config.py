@@ -18,6 +18,7 @@ from tsad.detectors.base import Detector
 from tsad.detectors.registry import create, describe, detector_class
 from tsad.detectors.settings import declared_settings
 from tsad.errors import InputError
+from tsad.store.yaml_file import check_keys, read_yaml
 
 CHECKPOINT = "model.ckpt"
 DEFAULT_METHOD = "cae_ensemble"
@@ -51,7 +52,8 @@ class TrainingCli(LightningCLI):
         self.method, self.tuned = _peek(words)
         if describe(self.method)["family"] != "neural":
             raise InputError(f"The method {self.method} trains no network; use tsad fit for it.")
-        about = "Train a network. Configs are read in order, and later arguments win."
+        usage = "tsad train --config YAML --data.path FILE --out DIR [--model.SETTING VALUE ...]"
+        about = "Train a network. Configs are read in order, and other arguments win over them."
         try:
             super().__init__(
                 args=words,
@@ -59,7 +61,12 @@ class TrainingCli(LightningCLI):
                 seed_everything_default=False,
                 auto_configure_optimizers=False,
                 load_from_checkpoint_support=False,
-                parser_kwargs={"prog": "tsad train", "description": about, "exit_on_error": False},
+                parser_kwargs={
+                    "prog": "tsad train",
+                    "usage": usage,
+                    "description": about,
+                    "exit_on_error": False,
+                },
             )
         except argparse.ArgumentError as error:
             raise InputError(f"{str(error).rstrip('.')}; see tsad train --help.") from error
@@ -148,23 +155,24 @@ class TrainingCli(LightningCLI):
 def _reading(data: Any) -> ReadOptions:
     columns = data.columns.split(",") if isinstance(data.columns, str) else data.columns
     named = {"columns": columns, "time_column": data.time_column, "label_column": data.label_column}
-    try:
-        return ReadOptions(**named, **(data.reading or {}))
-    except TypeError as error:
-        raise InputError(f"data.reading has an option that it cannot take: {error}.") from error
+    given = {name: value for name, value in named.items() if value is not None}
+    return ReadOptions(**check_keys("data.reading", data.reading or {}, ReadOptions) | given)
 
 
 def _spelled_out(arguments: Sequence[str]) -> list[str]:
-    """Turn ``--set KEY=VALUE`` into ``--model.KEY=VALUE``, and a shipped config into its path."""
+    """Find the configs and put them first, so that other arguments win. Spell out ``--set``."""
+    configs: list[str] = []
     words: list[str] = []
     for argument in arguments:
         split = argument.startswith(("--set=", "--config=", "--method="))
         for word in argument.split("=", 1) if split else [argument]:
             if words[-1:] == ["--set"]:
                 words[-1] = f"--model.{word}"
+            elif words[-1:] in (["--config"], ["-c"]):
+                configs += [words.pop(), _config_path(word)]
             else:
-                words.append(_config_path(word) if words[-1:] in (["--config"], ["-c"]) else word)
-    return words
+                words.append(word)
+    return configs + words
 
 
 def _config_path(name: str) -> str:
@@ -177,15 +185,15 @@ def _config_path(name: str) -> str:
 
 def _peek(words: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """The method, on which the other arguments depend, and any ``settings`` of the configs."""
-    method, tuned = DEFAULT_METHOD, {}
+    method = DEFAULT_METHOD
+    tuned: dict[str, Any] = {}
     for option, value in pairwise(words):
         if option == "--method":
             method = value
         elif option in ("--config", "-c"):
-            try:
-                content = yaml.safe_load(Path(value).read_bytes()) or {}
-                method = str(content.get("method", method))
-                tuned |= content.get("settings") or {}
-            except (OSError, yaml.YAMLError, AttributeError, TypeError, ValueError) as error:
-                raise InputError(f"{value} is not a YAML mapping of training settings.") from error
+            content = read_yaml(value) or {}
+            if not isinstance(content, dict) or not isinstance(content.get("settings") or {}, dict):
+                raise InputError(f"{value} is not a YAML mapping of training settings.")
+            method = str(content.get("method", method))
+            tuned |= content.get("settings") or {}
     return method, tuned

@@ -191,14 +191,26 @@ class NeuralDetector(ErrorDetector):
         steps = self.steps if isinstance(self.steps, int) else None
         if self.steps == "auto":
             steps = min(math.ceil(math.sqrt(sum(map(len, pieces))) / 2), _MOST_STEPS)
-        feeding = {"validation": self.validation, "batch_size": self.batch_size, "steps": steps}
         recording = replace(Recording.from_pieces(pieces), labels=labels)
-        feeding |= self._feeding() | {"scaling": "none", "seed": self.seed}
-        data = WindowData(recording, module.span, **feeding)  # type: ignore[arg-type]
+        feeding: dict[str, Any] = {"validation": self.validation, "steps": steps, **self._feeding()}
+        data = WindowData(
+            recording,
+            module.span,
+            scaling="none",
+            batch_size=self.batch_size,
+            seed=self.seed,
+            **feeding,
+        )
         module.scaler = self.scaler_
-        validate = {} if len(data.held_starts) else {"limit_val_batches": 0}
-        where = {"device": self.device, "seed": self.seed, "main": main}
-        fit(module, data, epochs=module.total_epochs, **where, **validate)  # type: ignore[arg-type]
+        fit(
+            module,
+            data,
+            epochs=module.total_epochs,
+            device=self.device,
+            seed=self.seed,
+            main=main,
+            limit_val_batches=None if len(data.held_starts) else 0,
+        )
 
     def _restore(self) -> "WindowModule":
         from tsad.detectors.neural.checkpoint import to_tensors

@@ -3,7 +3,7 @@ Ensembles", and the autoencoders that the paper compares it with.
 """
 
 import math
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from tsad.detectors.neural.base import (
     dropout_setting,
@@ -110,7 +110,7 @@ class Rae(MedianDetector):
 
     name = "rae"
     network = "rae"
-    passed = ("width",)
+    passed: ClassVar[tuple[str, ...]] = ("width",)
 
     epochs: int = setting(2, "The most epochs for a member.", low=1)
     learning_rate: float = rate_setting(2e-2)
