@@ -9,7 +9,6 @@ from tsad.errors import InputError
 from tsad.types import BoolArray, FloatArray, storable
 
 _TAIL_STEPS = 6.0  # How far past the 90th percentile an alarm lies, in steps of the tail's decay.
-_PAST_EDGE = 1.4
 
 # Generated series with nothing wrong stay under this contrast about 19 times in 20.
 _SIGNIFICANT = 0.43
@@ -50,11 +49,6 @@ class Alarm:
         return cls(
             float(typical), float(max(limit, min(outstanding, 2 * limit - typical)) + rounding)
         )
-
-    @classmethod
-    def past_edge(cls, scores: FloatArray) -> "Alarm":
-        """For scores in which 1 is the most that chance explains."""
-        return cls(min(float(np.median(scores)), 1.0), _PAST_EDGE)
 
     @classmethod
     def from_contrast(cls, scores: FloatArray, normal: bool, skirt: int) -> "Alarm":

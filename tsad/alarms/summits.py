@@ -1,7 +1,5 @@
 """Telling the summit of a peak in the scores from the skirt that long windows spread around it."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from tsad.data.windows import moving_max, runs
@@ -30,9 +28,12 @@ def summits(heights: FloatArray, candidates: BoolArray, radius: int, share: floa
 
 def _joined(flags: BoolArray) -> BoolArray:
     """Fill each gap that is short beside the flagged runs around it, so a fault is one event."""
-    for (first, stop), (start, last) in pairwise(runs(flags)):
-        if 2 * (start - stop) <= min(stop - first, LONGEST_GAP) + min(last - start, LONGEST_GAP):
-            flags[stop:start] = True
+    reached = flags.copy()
+    for start, stop in runs(flags):
+        arm = min(stop - start, LONGEST_GAP) // 2
+        reached[max(start - arm, 0) : stop + arm] = True
+    for start, stop in runs(~flags):
+        flags[start:stop] = start > 0 and stop < len(flags) and reached[start:stop].all()
     return flags
 
 

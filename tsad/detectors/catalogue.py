@@ -21,6 +21,7 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
     ("ours", "classical"): {
         "multiscale_knn": "detectors.multiscale_knn:MultiscaleKnn",
         "spike": "detectors.spike:Spike",
+        "level": "detectors.level:Level",
         "roughness": "detectors.roughness:Roughness",
         "relation": "detectors.relation:Relation",
         "sensor_fault": "detectors.sensor_fault:SensorFault",

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from tsad.alarms.alarm import Alarm
-from tsad.alarms.scoring import Scoring
 from tsad.alarms.tail import tail_edge
 from tsad.data.windows import moving_mean, thin
-from tsad.detectors.base import Detector
+from tsad.detectors.edge import EdgeDetector
 from tsad.detectors.settings import setting
 from tsad.kernels.regression import resistant_weights, solve_ridge
 from tsad.kernels.threads import one_blas_thread
@@ -22,12 +20,12 @@ _BATCH = 16384
 _LEAST_EDGE = 0.02
 
 
-class Relation(Detector):
+class Relation(EdgeDetector):
     """Scores each row by how badly the other channels predict each channel around it.
 
     Every channel is regressed on the others: on their values and, where there are rows enough,
     on their lags and powers. So a stretch is found even if each channel looks normal by itself.
-    A lone channel is compared with its mean. A score of 1 is the largest miss that chance explains.
+    A lone channel is compared with its mean.
     """
 
     name = "relation"
@@ -55,16 +53,9 @@ class Relation(Detector):
         misses = np.concatenate([self._misses(piece) for piece in pieces])
         self.edges_ = np.maximum(tail_edge(misses, spared=0.1), _LEAST_EDGE)
 
-    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
-        return Alarm.past_edge(own.scores)
-
-    def _score(self, x: FloatArray) -> FloatArray:
-        return self._explain(x).scores
-
     @one_blas_thread()
-    def _explain(self, x: FloatArray) -> Scoring:
-        blame = self._misses(x) / self.edges_
-        return Scoring(blame.max(axis=1), channels=blame)
+    def _blame(self, x: FloatArray) -> FloatArray:
+        return self._misses(x) / self.edges_
 
     def _features(self, x: FloatArray, rows: IntArray) -> FloatArray:
         """One block of all channels per term, the plain values first, and last a constant."""

@@ -1,12 +1,12 @@
 """Stretches that are far smoother or rougher than the rest."""
 
+from typing import Literal
+
 import numpy as np
 
-from tsad.alarms.alarm import Alarm
-from tsad.alarms.scoring import Scoring
 from tsad.alarms.tail import tail_edge
 from tsad.data.windows import moving_max, moving_mean
-from tsad.detectors.base import Detector
+from tsad.detectors.edge import EdgeDetector
 from tsad.detectors.settings import setting
 from tsad.types import FloatArray, Pieces
 
@@ -14,16 +14,17 @@ _STILL = 0.05  # Steps this much smaller than the usual ones count as none.
 _LEAST_EDGE = 0.7
 
 
-class Roughness(Detector):
+class Roughness(EdgeDetector):
     """Scores each row by how much smaller or larger than usual the steps around it are.
 
     This finds a sensor that sticks in the middle of noise, which neighbours cannot: a flat window
-    lies close to every other. A score of 1 is the most that chance explains.
+    lies close to every other.
     """
 
     name = "roughness"
 
     window: int = setting(17, "Rows over which steps are averaged.", low=1, search=(5, 100))
+    side: Literal["both", "smoother"] = setting("both", "Whether larger steps count too.")
 
     @property
     def reach(self) -> int:
@@ -34,17 +35,11 @@ class Roughness(Detector):
         self.usual_ = np.maximum(np.median(steps, axis=0), 0.1 * steps.mean(axis=0)) + 1e-6
         self.edges_ = np.maximum(tail_edge(self._departures(steps), spared=0.08), _LEAST_EDGE)
 
-    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
-        return Alarm.past_edge(own.scores)
-
-    def _score(self, x: FloatArray) -> FloatArray:
-        return self._explain(x).scores
-
-    def _explain(self, x: FloatArray) -> Scoring:
+    def _blame(self, x: FloatArray) -> FloatArray:
         smoother, rougher = (self._departures(self._steps(x)) / self.edges_).transpose(2, 0, 1)
         # A still stretch shows only in the windows that lie wholly inside it.
-        blame = np.maximum(moving_max(smoother, self.window // 2), rougher)
-        return Scoring(blame.max(axis=1), channels=blame)
+        still = moving_max(smoother, self.window // 2)
+        return np.maximum(still, rougher) if self.side == "both" else still
 
     def _steps(self, x: FloatArray) -> FloatArray:
         steps = np.abs(np.diff(x, axis=0)) if len(x) > 1 else np.zeros_like(x)

@@ -3,11 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tsad.alarms.alarm import Alarm
-from tsad.alarms.scoring import Scoring
 from tsad.alarms.tail import tail_edge
 from tsad.data.windows import thin
-from tsad.detectors.base import Detector
+from tsad.detectors.edge import EdgeDetector
 from tsad.detectors.settings import setting
 from tsad.kernels.regression import resistant_weights, ridge
 from tsad.kernels.threads import one_blas_thread
@@ -15,15 +13,16 @@ from tsad.types import FloatArray, Pieces
 
 _ROWS_PER_WEIGHT = 20
 _MOST_ROWS = 8192
+_STRICTNESS = 0.85  # Misses are close to Gaussian, to which the tail's edge is generous.
 _LEAST_EDGE = 0.03  # Of the channel's range, so that rounding and quantisation are no spikes.
 
 
-class Spike(Detector):
+class Spike(EdgeDetector):
     """Scores each row by how far it lies from what the rows on either side suggest.
 
     A running median and a fitted linear interpolation must both miss it. The median alone would
     take every sharp peak of a heartbeat for a spike, and the interpolation alone would blame a
-    spike's neighbours too. A score of 1 is the largest miss that chance explains.
+    spike's neighbours too.
     """
 
     name = "spike"
@@ -42,18 +41,11 @@ class Spike(Detector):
         low, high = np.quantile(x[rows], [0.01, 0.99], axis=0, method="nearest")
         steps = np.abs(np.diff(x, axis=0, prepend=x[:1]))[rows]
         self.slack_ = self.radius * np.quantile(steps, 0.8, axis=0)[:, None]
-        edges = tail_edge(np.concatenate([self._misses(piece) for piece in pieces]))
+        edges = _STRICTNESS * tail_edge(np.concatenate([self._misses(piece) for piece in pieces]))
         self.edges_ = np.maximum(edges, _LEAST_EDGE * np.maximum(high - low, 0.1)[:, None])
 
-    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
-        return Alarm.past_edge(own.scores)
-
-    def _score(self, x: FloatArray) -> FloatArray:
-        return self._explain(x).scores
-
-    def _explain(self, x: FloatArray) -> Scoring:
-        blame = (self._misses(x) / self.edges_).min(axis=2)
-        return Scoring(blame.max(axis=1), channels=blame)
+    def _blame(self, x: FloatArray) -> FloatArray:
+        return (self._misses(x) / self.edges_).min(axis=2)
 
     def _around(self, column: FloatArray) -> FloatArray:
         """Each row in the middle of its neighbours. Past an end, the series is mirrored."""

@@ -15,8 +15,9 @@ _PROFILE_ROWS = 16384
 class Auto(EvidenceEnsemble):
     """The default: a fast ensemble that needs no settings and no torch.
 
-    Neighbours at many window lengths carry most of the weight. Three specialists see what they
-    miss: a lone spike, a stuck sensor and a broken relation. Three classics break ties.
+    Neighbours at many window lengths carry most of the weight. Four specialists see what they
+    miss: a lone spike, a shift that repeats, a stuck sensor and a broken relation. Three classics
+    break ties.
     """
 
     name = "auto"
@@ -29,7 +30,8 @@ class Auto(EvidenceEnsemble):
         return [
             Witness(make("multiscale_knn", **limit), 1.0, "contrast", "split"),
             Witness(make("spike"), 0.5, "edge"),
-            Witness(make("roughness"), 0.4, "edge"),
+            Witness(make("level"), 0.4, "edge"),
+            Witness(make("roughness", side="smoother"), 0.4, "edge"),
             *joint,
             Witness(make("stomp", window=max(window, 3), max_rows=_PROFILE_ROWS), 0.03, "distance"),
             Witness(make("sub_pca", window=window), 0.02, "distance"),

@@ -42,7 +42,7 @@ class EvidenceEnsemble(Composite):
         return self._scoring
 
     def _hear(self, pieces: Pieces, train_rows: int | None, frozen: bool) -> None:
-        self.columns_ = self._measurements(np.concatenate(pieces))
+        self.columns_ = self._measurements(np.concatenate(pieces), frozen)
         leading = train_rows if train_rows and train_rows >= MIN_ROWS else None
         hearing = Hearing([x[:, self.columns_] for x in pieces], leading, frozen)
         hearing.witnesses = {witness.detector.name: witness for witness in self._witnesses(hearing)}
@@ -91,21 +91,25 @@ class EvidenceEnsemble(Composite):
                 blame[:, self.columns_] += weight * reading(shares)
         return Scoring(scores, evidence, blame)
 
-    def _measurements(self, x: FloatArray) -> IntArray:
-        """The channels that measure something, as against on/off commands.
+    def _measurements(self, x: FloatArray, frozen: bool) -> IntArray:
+        """The channels that measure something, as against on/off commands, which fire at will.
 
-        Commands fire at will, so they are left out. But where two-valued channels hardly ever
-        switch, they are readings that should have stayed constant.
+        A channel of two values is a command if they are 0 and 1, or if such channels switch often.
+        Otherwise it is a reading that should have stayed constant. One that did stay constant is
+        watched by a frozen model, unless it stands among commands.
         """
         low, high = x.min(axis=0), x.max(axis=0)
-        two_valued = ((x == low) | (x == high)).all(axis=0)
-        switchings = np.count_nonzero(np.diff(x[:, two_valued], axis=0))
-        if two_valued.all():  # Then only those that are 0 or 1 in the input pass for commands.
-            ends = self.scaler_.inverse(np.array([low, high]))
-            two_valued = np.isin(ends.round(9), [0, 1]).all(axis=0)
-        if two_valued.all() or switchings <= _FEW_SWITCHINGS:
+        constant = low == high
+        two_valued = ((x == low) | (x == high)).all(axis=0) & ~constant
+        boolean = np.isin(self.scaler_.inverse(np.array([low, high])).round(9), [0, 1]).all(axis=0)
+        busy = np.count_nonzero(np.diff(x[:, two_valued], axis=0)) > _FEW_SWITCHINGS
+        for commands in (two_valued & (boolean | busy), two_valued & boolean, constant & False):
+            kept = ~commands & (~constant | (frozen and not commands.any()))
+            if kept.any():
+                break
+        else:
             return np.arange(x.shape[1])
-        names = [name for name, out in zip(self.channels_, two_valued, strict=True) if out]
-        self.insight_.inferred["switches"] = names
-        self.insight_.notes.append(f"On/off channels were not scored: {listing(names)}.")
-        return np.flatnonzero(~two_valued)
+        if names := np.compress(commands, self.channels_).tolist():
+            self.insight_.inferred["switches"] = names
+            self.insight_.notes.append(f"On/off channels were not scored: {listing(names)}.")
+        return np.flatnonzero(kept)
