@@ -39,7 +39,7 @@ class SwitchClassifier(LightningModule):
 
 
 def train_classifier(
-    features: FloatArray, labels: IntArray, classes: int, epochs: int, seed: int
+    features: FloatArray, labels: IntArray, epochs: int, seed: int
 ) -> list[tuple[FloatArray, FloatArray]]:
     """Fit on at least two examples, and return the layers."""
     examples = TensorDataset(torch.tensor(features, dtype=torch.float32), torch.tensor(labels))
@@ -51,6 +51,6 @@ def train_classifier(
         generator=torch.Generator().manual_seed(seed),
     )
     with seeded(seed):
-        module = SwitchClassifier(features.shape[1], classes)
+        module = SwitchClassifier(features.shape[1], int(labels.max()) + 1)
     fit(module, loader, epochs=epochs, device="cpu", seed=seed, main=False)
     return module.layers()

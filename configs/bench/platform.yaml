@@ -21,7 +21,7 @@ methods:
   - merlin
   - {method: grubbs, settings: {alpha: 0.5}}
   - {method: oversampling_pca, settings: {window: 100}}
-  - {method: dynamic_switch, settings: {epochs: 1500, margin: 0}}
+  - {method: dynamic_switch, settings: {epochs: 1500, margin: 0, least_wins: 1}}
 thresholds: all
 measure: composite_f1
 validation: 0.5

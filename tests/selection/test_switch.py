@@ -49,6 +49,13 @@ def test_each_new_file_goes_to_the_member_that_suits_it(switch, kind, member, tm
     assert tsad.metrics.composite_f1(new.labels, loaded.flag(new)) > 0.9
 
 
+def test_a_member_that_wins_only_once_is_never_chosen(switch):
+    files = [example("frozen", seed) for seed in range(4)] + [example("swell", 0)]
+    wary = tsad.create("dynamic_switch", measure="composite_f1").adopt(switch.members_, files)
+    assert wary.insight_.members["grubbs"]["wins"] == 1
+    assert set(wary.choices(files[-1])) == {"sensor_fault"}
+
+
 def test_in_a_long_series_the_choice_changes_and_stays_local(switch):
     x = np.concatenate(
         [example("frozen", n).values for n in range(4)] + [example("swell", 5).values]

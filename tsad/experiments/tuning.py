@@ -163,11 +163,22 @@ class _Loop:
         return self.study.get_trials(states=[TrialState.RUNNING])
 
     def _ask(self) -> list[FrozenTrial]:
+        """Add the next batch to the study.
+
+        A copy without the first trial proposes it, since defaults may lie outside the space.
+        """
         known, search = len(self.study.trials), self.search
-        self.study.sampler = _sampler(search.sampler, (search.plan.seed + 7919 * known) % 2**32)
+        sampler = _sampler(search.sampler, (search.plan.seed + 7919 * known) % 2**32)
+        adviser = optuna.create_study(direction="maximize", sampler=sampler)
+        adviser.add_trials(t for t in self.study.trials if t.params.keys() == self.space.keys())
         for number in range(known, min(known + search.batch - known % search.batch, search.trials)):
-            asked = self.space if number else {name: self.space[name] for name in search.space}
-            self.study.ask(asked)
+            drawn, names = adviser.ask(self.space).params, self.space if number else search.space
+            trial = optuna.trial.create_trial(
+                state=TrialState.RUNNING,
+                params={name: drawn[name] for name in names},
+                distributions={name: self.space[name] for name in names},
+            )
+            self.study.add_trial(trial)
         return self._interrupted()
 
     def _losses(self, before: int) -> list[list[float]]:

@@ -1,5 +1,6 @@
 """The dynamic switch of "Automated and self-adapting approach to AI-based anomaly detection"."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -47,6 +48,7 @@ class DynamicSwitch(Composite):
     margin: float = setting(
         0.02, "How far a member must beat the best overall to win an example.", low=0, high=1
     )
+    least_wins: int = setting(3, "A member that wins fewer examples is dropped.", low=1)
     context: Window = setting(
         "auto", "Rows behind each choice; auto is the longest example.", low=MIN_ROWS
     )
@@ -80,9 +82,9 @@ class DynamicSwitch(Composite):
 
     def choices(self, data: Any) -> list[str]:
         """The member that scores each input row."""
-        recording = self._read_new(data)
+        recording, names = self._read_new(data), list(self.members_)
         chosen = np.concatenate([self._choose(x) for x in self._prepare(recording)])
-        return [self.ranking_[index] for index in recording.to_input(chosen)]
+        return [names[index] for index in recording.to_input(chosen)]
 
     def _fit(self, pieces: Pieces) -> None:
         rows = int(_LEARNED_SHARE * sum(map(len, pieces)))
@@ -131,25 +133,34 @@ class DynamicSwitch(Composite):
         examples = [e for e in examples if e.labels is not None and 0 < e.labels.mean() < 1]
         figures = self._figures(examples) if figures is None and examples else figures or {}
         figures = {name: row for name, row in figures.items() if name in self.members_}
-        self.ranking_ = sorted(figures, key=lambda name: -figures[name].mean()) or [*self.members_]
+        winners = self._winners(figures)
+        wins = Counter(winners)
+        for name, row in figures.items():
+            self.insight_.members[name] = {self.measure: float(row.mean()), "wins": wins[name]}
+        best = max(
+            figures, key=lambda name: figures[name].mean(), default=next(iter(self.members_))
+        )
+        if not figures:
+            self.insight_.notes.append(f"With no example to learn from, {best} scores every row.")
+        winners = [name if wins[name] >= self.least_wins else best for name in winners]
+        self.members_ = {name: self.members_[name] for name in (best, *winners)}
+
         longest = max((len(item.values) for item in examples), default=MIN_ROWS)
         self.context_ = longest if self.context == "auto" else self.context
         self.layers_: list[tuple[FloatArray, FloatArray]] = []
-        if not figures:
-            self.insight_.notes.append(f"With no example to learn from, {self.ranking_[0]} scores.")
-            return
-        table = np.array([figures[name] for name in self.ranking_])
-        winners = np.where(table.max(axis=0) > table[0] + self.margin, table.argmax(axis=0), 0)
-        for index, name in enumerate(self.ranking_):
-            wins = int(np.sum(winners == index))
-            self.insight_.members[name] = {self.measure: float(table[index].mean()), "wins": wins}
-        if winners.any():
+        if len(self.members_) > 1:
             from tsad.models.switch import train_classifier
 
             features = np.array([describe_series(item.values).ravel() for item in examples])
             self.features_ = Scaler.fit(features)
-            inputs = self._inputs(features)
-            self.layers_ = train_classifier(inputs, winners, len(table), self.epochs, self.seed)
+            classes = np.array([list(self.members_).index(name) for name in winners])
+            self.layers_ = train_classifier(self._inputs(features), classes, self.epochs, self.seed)
+
+    def _winners(self, figures: dict[str, FloatArray]) -> list[str]:
+        """The member that wins each example. The best overall starts ``margin`` ahead."""
+        ranking = sorted(figures, key=lambda name: -figures[name].mean())
+        table = np.array([figures[name] + self.margin * (name == ranking[0]) for name in ranking])
+        return [ranking[index] for index in table.argmax(axis=0)] if ranking else []
 
     def rejoin(self, recipe: Recipe) -> None:
         raise InputError("A switch chooses one member at a time, so it takes no recipe.")
@@ -158,7 +169,7 @@ class DynamicSwitch(Composite):
         return np.clip(self.features_.transform(features), -_FARTHEST, _FARTHEST)
 
     def _choose(self, x: FloatArray) -> IntArray:
-        """For each row, the rank of its member. Up to ``context_`` rows get a single choice."""
+        """For each row, the place of its member. Up to ``context_`` rows get a single choice."""
         if not self.layers_:
             return np.zeros(len(x), dtype=int)
         starts, belongs = np.unique(_context_starts(x, self.context_), return_inverse=True)
@@ -169,9 +180,8 @@ class DynamicSwitch(Composite):
 
     def _combine(self, x: FloatArray, scores: dict[str, FloatArray]) -> FloatArray:
         chosen, combined = self._choose(x), np.zeros(len(x))
-        for rank in np.unique(chosen):
-            name, rows = self.ranking_[rank], chosen == rank
-            combined[rows] = _in_thresholds(self.members_[name], scores[name])[rows]
+        for place, (name, member) in enumerate(self.members_.items()):
+            combined = np.where(chosen == place, _in_thresholds(member, scores[name]), combined)
         return combined
 
     def _alarm(self, own: Scoring, normal: bool) -> Alarm:
