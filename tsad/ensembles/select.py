@@ -47,9 +47,13 @@ class Select(Composite):
         self.insight_.inferred["consensuses"] = [CONSENSUSES[kept] for kept in self.selection_.kept]
 
     def _combine(self, x: FloatArray, scores: dict[str, FloatArray]) -> FloatArray:
+        if self.insight_.recipe is not None:  # The model was joined again by a recipe.
+            return super()._combine(x, scores)
         return self.selection_(self._table(scores))
 
     def _alarm(self, own: Scoring, normal: bool) -> Alarm:
+        if self.insight_.recipe is not None:
+            return super()._alarm(own, normal)
         chosen = self._table(own.members)[:, self.selection_.members]
         companion = normalise(chosen, "zscore").mean(axis=1)
         flagged = np.count_nonzero(companion > super()._alarm(Scoring(companion), normal).limit)
