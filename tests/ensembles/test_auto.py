@@ -45,6 +45,15 @@ def test_a_weak_fault_is_not_hidden_by_a_huge_one():
     assert flags[3000] and flags[1000:1050].any() and flags.sum() < 150
 
 
+def test_shifts_that_repeat_do_not_hide_behind_each_other():
+    x = np.random.default_rng(0).normal(size=3000)
+    shifts = [slice(500, 530), slice(1200, 1260), slice(2200, 2350)]
+    for rows in shifts:
+        x[rows] += 3
+    flags = tsad.detect(x).flags
+    assert all(flags[rows].mean() > 0.5 for rows in shifts) and flags.sum() < 280
+
+
 def test_a_sensor_that_sticks_in_noise_is_found():
     result = tsad.detect(plant(drifting(3000, 0), "flat", 1200, 40)[0])
     assert_one_tight_event(result, 1200, 1240)

@@ -12,8 +12,9 @@ _TAIL_STEPS = 6.0  # How far past the 90th percentile an alarm lies, in steps of
 
 # Generated series with nothing wrong stay under this contrast about 19 times in 20.
 _SIGNIFICANT = 0.43
-_SHARE_OF_STRONGEST = 0.35
-_OVERWHELMING = 4.0
+_SHARE_OF_STRONGEST = 0.3
+_GLARING = 0.5
+_GLARING_PER_UNREST = 12
 _CLEARANCE = 1.25
 _SUMMIT_SHARE = 0.75
 _FROZEN_SUMMIT_SHARE = 0.65
@@ -55,13 +56,15 @@ class Alarm:
         """For contrasts, whose scale is absolute, so that a series can have no anomaly at all.
 
         A row must be significant by that scale. In messy data many are, so it must also be clear
-        of the ``normal`` rows, or else compare with the strongest row or be overwhelming.
+        of the ``normal`` rows, or else compare with the strongest row or dwarf the others' unrest.
         """
         typical = float(np.median(scores))
         if normal:
             rise = _CLEARANCE * (float(np.quantile(scores, 0.995)) - typical)
         else:
-            rise = min(_SHARE_OF_STRONGEST * (float(scores.max()) - typical), _OVERWHELMING)
+            unrest = typical - float(np.quantile(scores, 0.25))
+            glaring = _GLARING + _GLARING_PER_UNREST * unrest
+            rise = min(_SHARE_OF_STRONGEST * (float(scores.max()) - typical), glaring)
         summit = _FROZEN_SUMMIT_SHARE if normal else _SUMMIT_SHARE
         return cls(typical, typical + max(rise, _SIGNIFICANT), skirt, summit)
 

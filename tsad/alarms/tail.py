@@ -4,7 +4,7 @@ import numpy as np
 
 from tsad.types import FloatArray
 
-_BULK = 0.8
+_LEAST_TAIL = 0.2
 _LEAST_SPARED = 3
 
 
@@ -15,7 +15,7 @@ def tail_edge(values: FloatArray, spared: float = 0.01) -> FloatArray:
     carried on as an exponential one, which is generous to Gaussian noise and fair to counts.
     """
     count = len(values)
-    bulk = int(_BULK * (count - 1))
+    bulk = int((1 - max(_LEAST_TAIL, 2.5 * spared)) * (count - 1))
     tail = max(count - 1 - max(_LEAST_SPARED, int(spared * count)), bulk)
     bulk = min(bulk, max(2 * tail - count, 0))
     ordered = np.partition(values, [bulk, tail], axis=0)

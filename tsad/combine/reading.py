@@ -11,7 +11,7 @@ from tsad.types import FloatArray, storable
 Scale = Literal["contrast", "distance", "edge", "relative"]
 """Scores are contrasts already, or distances, or 1 at the edge of chance, or on no known scale."""
 
-_STEEPNESS = 3
+_STEEPNESS = 6
 _LINEAR_DEVIATIONS = 4
 
 

@@ -28,7 +28,7 @@ class Level(EdgeDetector):
     def _fit(self, pieces: Pieces) -> None:
         self.median_ = np.median(np.concatenate(pieces), axis=0)
         offsets = np.concatenate([self._offsets(piece) for piece in pieces])
-        self.edges_ = np.maximum(tail_edge(offsets, spared=0.1), _LEAST_EDGE)
+        self.edges_ = np.maximum(tail_edge(offsets, spared=0.2), _LEAST_EDGE)
 
     def _blame(self, x: FloatArray) -> FloatArray:
         return self._offsets(x) / self.edges_

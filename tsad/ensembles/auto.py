@@ -26,12 +26,12 @@ class Auto(EvidenceEnsemble):
         make = partial(create, seed=self.seed)
         window = choose_window("auto", hearing.pieces, longest=_LONGEST_RAW)
         limit = {"longest": _LONGEST_FROZEN} if hearing.frozen else {}
-        joint = [Witness(make("relation"), 0.5, "edge", "split")] if len(self.columns_) > 1 else []
+        joint = [Witness(make("relation"), 0.38, "edge", "split")] if len(self.columns_) > 1 else []
         return [
             Witness(make("multiscale_knn", **limit), 1.0, "contrast", "split"),
-            Witness(make("spike"), 0.5, "edge"),
-            Witness(make("level"), 0.4, "edge"),
-            Witness(make("roughness", side="smoother"), 0.4, "edge"),
+            Witness(make("spike"), 0.38, "edge"),
+            Witness(make("level"), 0.3, "edge"),
+            Witness(make("roughness", side="smoother"), 0.32, "edge"),
             *joint,
             Witness(make("stomp", window=max(window, 3), max_rows=_PROFILE_ROWS), 0.03, "distance"),
             Witness(make("sub_pca", window=window), 0.02, "distance"),
