@@ -30,7 +30,7 @@ def test_it_finds_the_anomaly_and_explains_its_choice(result):
 def test_the_report_shows_regimes_examples_and_reasons(result, tmp_path):
     result.save(tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for text in ("sample 1", "hmirror, 50 rows", "best at", "wins", "mmq_overlap"):
+    for text in ("sample 1", "hmirror, 50 rows", "best at", "wins", "place under each ranking"):
         assert text in page
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from tsad.alarms.alarm import Alarm
-from tsad.alarms.bounded import matched_alarm
+from tsad.alarms.bounded import consensus_alarm, matched_alarm
 from tsad.alarms.scoring import Scoring
 from tsad.combine.normalise import normalise
 from tsad.combine.selective import CONSENSUSES, SelectiveBlend, Strategy
@@ -56,8 +56,8 @@ class Select(Composite):
             return super()._alarm(own, normal)
         chosen = self._table(own.members)[:, self.selection_.members]
         companion = normalise(chosen, "zscore").mean(axis=1)
-        flagged = np.count_nonzero(companion > super()._alarm(Scoring(companion), normal).limit)
-        return matched_alarm(own.scores, int(flagged), ceiling=2.0)
+        alarm = Alarm.from_normal(companion) if normal else consensus_alarm(companion)
+        return matched_alarm(own.scores, companion, alarm.limit, ceiling=2.0)
 
     def _table(self, scores: Mapping[str, FloatArray]) -> FloatArray:
         return np.column_stack([scores[name] for name in self.members_])

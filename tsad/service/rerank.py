@@ -117,7 +117,8 @@ def _alarm(run: Run, scores: FloatArray, recipe: Recipe, first: Alarm) -> Alarm:
             return Alarm.from_mixed(curve)
         return Alarm.from_normal(curve[: run.recording.leading(run.train_rows)])
 
-    alarm = blend_alarm(scores, run.scoring.members, recipe, run.insight.rankings, usual)
+    mixed = run.train_rows is None
+    alarm = blend_alarm(scores, run.scoring.members, recipe, run.insight.rankings, usual, mixed)
     return replace(alarm, skirt=first.skirt, summit=first.summit)
 
 

@@ -36,7 +36,7 @@ class AutoTsad(Composite):
 
     ranking: Ranking = setting("minimum_influence", "How the members are ranked.")
     k: int = setting(6, "How many of the best-ranked members count.", low=1, search=(1, 8))
-    normalisation: Normalisation = setting("gaussian", "How members' scores are put on one scale.")
+    normalisation: Normalisation = setting("zscore", "How members' scores are put on one scale.")
     combination: Combination = setting(
         "mean", "How they are joined.", search=["mean", "max", "excess"]
     )
@@ -190,6 +190,7 @@ class AutoTsad(Composite):
             self.insight_.recipe or Recipe(),
             self.insight_.rankings,
             lambda scores: usual(Scoring(scores), normal),
+            mixed=not normal,
         )
 
     def _deadline(self, share: float) -> float:
