@@ -60,8 +60,8 @@ class Windows(NamedTuple):
             bias[rolling_max(~known, window) > 0] = -np.inf
         restarts = np.append(np.flatnonzero(_faded(energy)), len(energy))
         step[restarts[:-1]] = swing[restarts[:-1]] = 0
-        step, swing, gain, bias, level = map(aligned, (step, swing, gain, bias, level))
-        return cls(values, anchor, shift, step, swing, gain, bias, level, restarts)
+        hot = [aligned(array) for array in (step, swing, gain, bias, level)]
+        return cls._make([values, anchor, shift, *hot, restarts])
 
 
 class Best(NamedTuple):
@@ -70,7 +70,7 @@ class Best(NamedTuple):
     likeness: FloatArray
     rivals: FloatArray
     """What a pair must beat to serve its column too: ``likeness`` in a self-join, else infinity."""
-    index: IntArray
+    match: IntArray
     taken: IntArray
 
 
@@ -202,16 +202,16 @@ def _strip(
         else:
             hits = _advance(a, i, b, left, right, best, buffer, offset, grain, False)
         while hits:
-            group = left + (trailing_zeros(hits) << grain)
+            group = left + (trailing_zeros(hits) << grain)  # type: ignore[call-arg]
             hits &= hits - 1
             first = max(group, i + exclusion + 1) if exclusion >= 0 else group
             for j in range(first, min(group + (1 << grain), right)):
                 column = np.uint64(j)
                 likeness = _likeness(a, i, b, column, buffer[np.uint64(offset + j)], raw)
                 if likeness > best.likeness[i] and _free(best.taken, i, j, apart):
-                    best.likeness[i], best.index[i] = likeness, j
+                    best.likeness[i], best.match[i] = likeness, j
                 if likeness > best.rivals[column] and _free(best.taken, j, i, apart):
-                    best.rivals[column], best.index[column] = likeness, i
+                    best.rivals[column], best.match[column] = likeness, i
 
 
 @kernel(fastmath={"reassoc", "contract"}, _nrt=False)

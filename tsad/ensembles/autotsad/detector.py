@@ -13,7 +13,7 @@ from tsad.alarms.bounded import blend_alarm
 from tsad.alarms.scoring import Scoring
 from tsad.augment.inject import KINDS
 from tsad.combine.normalise import Normalisation
-from tsad.combine.rankings import Ranking, rank_members
+from tsad.combine.rankings import Ranking, rank_members, scoring_distances
 from tsad.combine.recipe import Combination, Recipe
 from tsad.detectors.base import Detector
 from tsad.detectors.composite import Composite
@@ -159,17 +159,24 @@ class AutoTsad(Composite):
             self.ranking, min(self.k, len(ranked)), None, self.normalisation, self.combination
         )
         if quality.cases:
-            self.insight_.members = {name: self._reasons(name, quality, tuned) for name in names}
+            apart = scoring_distances(self._own)[1].sum(axis=1) / max(len(names) - 1, 1)
+            self.insight_.members = {
+                name: self._reasons(name, quality, distance, tuned)
+                for name, distance in zip(names, apart.tolist(), strict=True)
+            }
         else:
             self.insight_.notes.append("The members could not be tested, so all of them count.")
             recipe = Recipe(normalisation=self.normalisation, combination=self.combination)
         self._blend(self._own, recipe)
 
-    def _reasons(self, name: str, quality: Quality, tuned: dict[str, Detector]) -> dict[str, Any]:
+    def _reasons(
+        self, name: str, quality: Quality, distance: float, tuned: dict[str, Detector]
+    ) -> dict[str, Any]:
         kinds = [f"{kind} ({mean:.2f})" for kind, mean in quality.by_kind(name).items()]
         reasons = {
             "quality": round(quality.mean[name], 4),
             "wins": quality.wins[name],
+            "unlike_the_others": round(distance, 2),
             "best_at": kinds[0],
             "worst_at": kinds[-1],
         }

@@ -80,7 +80,7 @@ def measure_quality(
             table[row, columns] = _fold_quality(member, fold)
 
     parallel_map(fill, product(folds.values(), enumerate(members.values())))
-    done = np.flatnonzero(np.isfinite(table).all(axis=0))
+    done = np.flatnonzero(np.isfinite(table).all(axis=0)).tolist()
     return Quality(list(members), [cases[column] for column in done], table[:, done])
 
 
