@@ -9,7 +9,7 @@ from tsad.alarms.matching import NormalStretches
 from tsad.data.recording import Recording
 from tsad.types import BoolArray, FloatArray, IntArray, Span
 
-_SEARCH = 1 << 20  # Values searched for all events together; few events get the whole series.
+_SEARCH = 1 << 19  # Values searched for all events together; few events get a wide search.
 _SHORTEST = 32
 _FARTHEST = 1e3  # Scaled values are capped here, so that one wild value cannot swamp the FFT.
 _STRANGE = 4.0  # A squared error this many times the usual one is more than chance.
