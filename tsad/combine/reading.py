@@ -13,6 +13,7 @@ Scale = Literal["contrast", "distance", "edge", "relative"]
 
 _STEEPNESS = 6
 _LINEAR_DEVIATIONS = 4
+_ORDINARY_DEVIATIONS = 2
 
 
 @storable
@@ -32,12 +33,15 @@ class Reading:
         return cls(scale, typical, deviation if varies else 1.0)
 
     def __call__(self, scores: FloatArray) -> FloatArray:
-        """Evidence. That of a ``relative`` member is in deviations, and says only where to look."""
+        """Evidence. That of a ``relative`` member is in deviations, and only its outliers count,
+        as in the thresholded sum of "Theoretical Foundations and Algorithms for Outlier Ensembles".
+        """
         if self.scale == "distance":
             return contrast(np.maximum(scores, 0), np.maximum(self.typical, 0))
         if self.scale == "edge":
             return np.log1p(_STEEPNESS * np.log(np.maximum(scores, 1)))
         if self.scale == "relative":
             deviations = (scores - self.typical) / self.deviation
-            return _LINEAR_DEVIATIONS * np.arcsinh(deviations / _LINEAR_DEVIATIONS)
+            damped = _LINEAR_DEVIATIONS * np.arcsinh(deviations / _LINEAR_DEVIATIONS)
+            return np.maximum(damped - _ORDINARY_DEVIATIONS, 0)
         return scores

@@ -25,6 +25,7 @@ _PERIOD_SHARE = 1.0
 _LONGEST_PERIOD = 2048
 _LOOKS_PER_WINDOW = 8
 _ROWS_PER_ANOMALY = 2000
+_DETAIL_ROWS = 16  # Longer windows are looked at less often, which pays for more references.
 
 # What statistics, outline and shape count for, against all windows and against the normal ones.
 _VIEW_WEIGHTS = np.array([1.0, 1.3, 2.1])
@@ -47,6 +48,9 @@ class MultiscaleKnn(Detector):
     name = "multiscale_knn"
 
     references: int = setting(4096, "The most windows remembered per length.", low=16)
+    detail: int = setting(
+        4, "Up to this many times as many shapes of long windows are remembered.", low=1
+    )
     longest: int = setting(
         _LONGEST_PERIOD, "The longest window. It bounds a stream's delay.", low=4
     )
@@ -137,15 +141,16 @@ class MultiscaleKnn(Detector):
     def _remember(self, column: FloatArray, pieces: Pieces, longest: int) -> list["Memory"]:
         from tsad.detectors.views import Memory
 
-        return [
-            Memory.of(column, thin(window_starts(pieces, size), self.references, self.seed), size)
-            for size in self.windows_
-            if size <= longest
-        ]
+        memories = []
+        for window in (window for window in self.windows_ if window <= longest):
+            starts, detail = window_starts(pieces, window), min(self.detail, window // _DETAIL_ROWS)
+            few, many = (thin(starts, n * self.references, self.seed) for n in (1, max(detail, 1)))
+            memories.append(Memory.of(column, few, many, window))
+        return memories
 
 
 def _stride(window: int) -> int:
-    return max(1, window // _LOOKS_PER_WINDOW)
+    return max(1, window // _LOOKS_PER_WINDOW, min(window // 4, 4))
 
 
 def _columns(pieces: Pieces) -> Iterable[FloatArray]:

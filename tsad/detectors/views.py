@@ -27,16 +27,20 @@ class Memory:
     """Some windows of one channel, all of one length, described in each view."""
 
     window: int
-    starts: IntArray
+    starts: list[IntArray]
     views: list[FloatArray]
     unit: FloatArray
     """The spread of each statistic, by which it is divided."""
 
     @classmethod
-    def of(cls, x: FloatArray, starts: IntArray, window: int) -> "Memory":
-        statistics, *others = describe(x, starts, window)
+    def of(cls, x: FloatArray, starts: IntArray, shape_starts: IntArray, window: int) -> "Memory":
+        statistics, outline, shape = describe(x, starts, window)
+        if len(shape_starts) > len(starts):
+            shape = describe(x, shape_starts, window)[2]
         unit = statistics.std(axis=0) + _LEAST_SPREAD
-        return cls(window, starts, [statistics / unit, *others], unit)
+        return cls(
+            window, [starts, starts, shape_starts], [statistics / unit, outline, shape], unit
+        )
 
     def distances(self, x: FloatArray, starts: IntArray, own: bool) -> FloatArray:
         """``(views, windows)``. Windows of the memory's ``own`` series skip those they overlap."""
@@ -51,7 +55,7 @@ class Memory:
                     references,
                     _NEIGHBOUR_SHARES.shape[1],
                     query_at=starts[batch] if own else None,
-                    reference_at=self.starts,
+                    reference_at=self.starts[view],
                     exclusion=self.window - 1,
                     apart=self.window // 2,
                 )[0]

@@ -1,13 +1,14 @@
 """The default ensemble."""
 
 from functools import partial
+from typing import ClassVar
 
 from tsad.detectors.registry import create
 from tsad.detectors.windowed import choose_window
 from tsad.ensembles.evidence import EvidenceEnsemble
 from tsad.ensembles.hearing import Hearing, Witness
 
-_LONGEST_FROZEN = 256  # A stream waits for its longest window to fill.
+_FROZEN_SEARCH = {"longest": 256, "detail": 1}  # A stream waits for its longest window to fill.
 _LONGEST_RAW = 128
 _PROFILE_ROWS = 16384
 
@@ -21,14 +22,16 @@ class Auto(EvidenceEnsemble):
     """
 
     name = "auto"
+    search: ClassVar[dict[str, int]] = {}
+    """The settings of the neighbour search in a whole series."""
 
     def _witnesses(self, hearing: Hearing) -> list[Witness]:
         make = partial(create, seed=self.seed)
         window = choose_window("auto", hearing.pieces, longest=_LONGEST_RAW)
-        limit = {"longest": _LONGEST_FROZEN} if hearing.frozen else {}
+        search = _FROZEN_SEARCH if hearing.frozen else self.search
         joint = [Witness(make("relation"), 0.38, "edge", "split")] if len(self.columns_) > 1 else []
         return [
-            Witness(make("multiscale_knn", **limit), 1.0, "contrast", "split"),
+            Witness(make("multiscale_knn", **search), 1.0, "contrast", "split"),
             Witness(make("spike"), 0.38, "edge"),
             Witness(make("level"), 0.3, "edge"),
             Witness(make("roughness", side="smoother"), 0.32, "edge"),
