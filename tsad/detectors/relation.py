@@ -44,7 +44,8 @@ class Relation(EdgeDetector):
         low, high = np.quantile(x, [0.01, 0.99], axis=0)
         self.bounds_ = np.array([2 * low - high, 2 * high - low])  # Past them, powers stop growing.
         rows = thin(np.arange(len(x)), _MOST_ROWS, self.seed)
-        features, trust = self._features(x, rows), np.ones(len(rows))
+        features = self._features(x, rows)
+        trust: FloatArray = np.ones(len(rows))
         for _ in range(_ROUNDS):
             self.weights_ = _regress_on_others((features.T * trust) @ features, x.shape[1])
             misses = np.abs(features @ self.weights_)

@@ -5,6 +5,8 @@ import time
 from collections.abc import Mapping
 from functools import partial
 
+import numpy as np
+
 from tsad.combine.normalise import normalise
 from tsad.detectors.registry import create
 from tsad.detectors.settings import setting

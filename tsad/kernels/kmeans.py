@@ -18,7 +18,8 @@ def fit_kmeans(
     rng = np.random.default_rng(seed)
     k = min(k, len(points))
     chosen = _spread_out(points, rng.random(k)) if plus_plus else rng.permutation(len(points))[:k]
-    centres, labels = points[chosen], np.empty(0, dtype=np.int64)
+    centres = points[chosen]
+    labels: IntArray = np.empty(0, dtype=np.int64)
     for _ in range(rounds):
         previous, labels = labels, nearest(points, centres)[1].ravel()
         if np.array_equal(previous, labels):

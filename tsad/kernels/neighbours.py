@@ -38,7 +38,7 @@ def nearest(
     if not count or not len(queries):
         return distances, indices
     at = np.arange(count) if reference_at is None else np.asarray(reference_at)
-    banned = np.zeros((len(queries), 2), dtype=np.int64)
+    banned: IntArray = np.zeros((len(queries), 2), dtype=np.int64)
     if query_at is not None:
         banned = _within(at, np.asarray(query_at), exclusion)
     shadow = _within(at, at, max(apart - 1, 0))
