@@ -21,7 +21,7 @@ KIND_MEANINGS = {
 COLUMN_MEANINGS = {
     "quality": "mean Range-PR-AUC on the injected examples",
     "wins": "the examples on which it was best",
-    "unlike_the_others": "how little the rows that it marks overlap with theirs, from 0 to 1",
+    "diversity": "how little the rows that it marks overlap with the others', from 0 to 1",
 }
 
 MEASURE_NAMES = {

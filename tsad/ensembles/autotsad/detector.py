@@ -176,7 +176,7 @@ class AutoTsad(Composite):
         reasons = {
             "quality": round(quality.mean[name], 4),
             "wins": quality.wins[name],
-            "unlike_the_others": round(distance, 2),
+            "diversity": round(distance, 2),
             "best_at": kinds[0],
             "worst_at": kinds[-1],
         }
