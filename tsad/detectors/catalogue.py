@@ -1,7 +1,5 @@
 """Where each built-in method lives, grouped by source and family."""
 
-from pathlib import Path
-
 PAPERS = {
     "ours": None,
     "autotsad": "AutoTSAD: Unsupervised Holistic Anomaly Detection for Time Series Data",
@@ -109,14 +107,4 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
         "clean": "selection.clean:Clean",
         "booster": "selection.booster:Booster",
     },
-}
-
-# A method is offered only if its module is there.
-CATALOGUE = {
-    group: {
-        name: target
-        for name, target in targets.items()
-        if (Path(__file__).parents[1] / f"{target.partition(':')[0].replace('.', '/')}.py").exists()
-    }
-    for group, targets in CATALOGUE.items()
 }
