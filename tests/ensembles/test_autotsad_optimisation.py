@@ -84,3 +84,15 @@ def test_tuned_members_join_the_ensemble_and_the_model_file(tmp_path):
     assert tuned and all("=" in detector.insight_.members[name]["tuned"] for name in tuned)
     detector.save(tmp_path / "model")
     np.testing.assert_array_equal(tsad.load(tmp_path / "model").score(x), detector.score(x))
+
+
+def test_a_budget_ends_tuning_with_a_ranked_result(tmp_path):
+    x, _ = plant(wave(800, 40), "shape", 500, 40)
+    settings = {"members": "kmeans,stomp", "kinds": "smoothing", "cleaning": False}
+    tsad.detect(x, "autotsad", **settings)  # Compiling must not use up the budget.
+    result = tsad.detect(
+        x, "autotsad", **settings, optimise=True, trials=10**6, budget=3, studies=tmp_path
+    )
+    assert "best settings so far" in " ".join(result.insight.notes)
+    assert set(result.insight.members) == set(result.members)
+    assert 450 < result.scores.argmax() < 590

@@ -1,4 +1,4 @@
-"""The stages in order: run the members, make training data, tune, measure, rank and combine."""
+"""The stages in order: run the members, make training data, measure, tune, rank and combine."""
 
 import logging
 import os
@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
+
+import numpy as np
 
 from tsad.alarms.alarm import Alarm
 from tsad.alarms.bounded import blend_alarm
@@ -80,21 +82,20 @@ class AutoTsad(Composite):
         preset = EXACT if "members" in self._exact else QUICK
         self._fit_members(make_pool(self.members, window, self.seed, preset), pieces)
         cases = self._make_cases(pieces, period, window)
-        tuned = self._tune(cases) if self.optimise and cases else {}
         with self._stage("quality", "Testing the members on planted anomalies"):
-            quality = measure_quality(
-                self.members_ | tuned,
-                cases,
-                exact="quality" in self._exact,
-                deadline=self._deadline(0.5 if tuned else 1),
-            )
+            quality = self._measure(self.members_, cases)
         if len(quality.cases) < len(cases):
             self.insight_.notes.append(
                 f"The time budget allowed for {len(quality.cases)} of {len(cases)} training series."
             )
-        if tuned:
-            self._add_members(tuned, quality, pieces)
+        tuned = self._tune(cases) if self.optimise and quality.cases else {}
+        for name, member in tuned.items():
+            quality = self._admit(name, member, quality, pieces)
         self._rank(quality, tuned)
+
+    def _measure(self, members: dict[str, Detector], cases: list[Case]) -> Quality:
+        exact = "quality" in self._exact
+        return measure_quality(members, cases, exact=exact, deadline=self._deadline(1))
 
     def _make_cases(self, pieces: Pieces, period: int | None, window: int) -> list[Case]:
         if self._seconds_left() <= 0:
@@ -138,15 +139,19 @@ class AutoTsad(Composite):
             )
         return found.members
 
-    def _add_members(self, tuned: dict[str, Detector], quality: Quality, pieces: Pieces) -> None:
-        """Run the tuned members on the series, best first, since time may run out."""
-        members, scores, mean = self.members_, self._own, quality.mean
-        ordered = {name: tuned[name] for name in sorted(tuned, key=lambda name: -mean[name])}
+    def _admit(self, name: str, member: Detector, quality: Quality, pieces: Pieces) -> Quality:
+        """Test a tuned member like the others and run it on the series, if there is time."""
+        own = self._measure({name: member}, quality.cases)
+        if len(own.cases) < len(quality.cases):
+            self.insight_.failures[name] = "The time budget ran out."
+            return quality
+        members, scores = self.members_, self._own
         try:
-            self._fit_members(ordered, pieces)
+            self._fit_members({name: member}, pieces)
         except InputError:
-            return  # Each failure has been noted, and the untuned members stand.
+            return quality  # The failure has been noted, and the other members stand.
         self.members_, self._own = members | self.members_, scores | self._own
+        return Quality([*quality.members, name], own.cases, np.vstack([quality.table, own.table]))
 
     def _rank(self, quality: Quality, tuned: dict[str, Detector]) -> None:
         mean, wins, names = quality.mean, quality.wins, list(self._own)
