@@ -155,7 +155,7 @@ def cross_validate(lessons: Sequence[Lesson], course: Course) -> pd.DataFrame:
     """
     real = [lesson for lesson in lessons if lesson.collection != GENERATED]
     recordings = sorted({lesson.name.partition("@")[0] for lesson in real})
-    splits = {
+    splits: dict[str, list[Any]] = {
         "in distribution": [recordings.index(s.name.partition("@")[0]) % _FOLDS for s in real],
         "out of distribution": [lesson.collection for lesson in real],
     }

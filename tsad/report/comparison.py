@@ -14,6 +14,7 @@ from tsad.report.tables import Table
 Figure = dict[str, Any]
 
 _LINE = 22
+_TIME_TICKS = [step * 10.0**power for power in range(-3, 5) for step in (1, 2, 5)]
 
 
 def comparison_section(comparison: Comparison) -> dict[str, Any]:
@@ -106,7 +107,8 @@ def time_plot(comparison: Comparison) -> Figure:
         "hovertemplate": "%{text}: %{y:.3f} in %{x:.2f} s<extra></extra>",
     }
     layout = {
-        "xaxis": GRID | {"type": "log", "title": {"text": "seconds per series"}},
+        "xaxis": GRID
+        | {"type": "log", "tickvals": _TIME_TICKS, "title": {"text": "seconds per series"}},
         "yaxis": GRID | {"title": {"text": f"mean {comparison.measure}"}},
         "margin": LAYOUT["margin"] | {"r": 60},
         "height": 440,

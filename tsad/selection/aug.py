@@ -69,7 +69,7 @@ class _Sample:
         both = np.array([self.classifier()(self.features), self._regression(kept)[0]])
         agreed, cast = (both[0] > 0.5) == (both[1] > 0.5), self.cast[:, kept]
         outliers = agreed & ((cast == len(SHARES)).all(axis=1) | (both > _SURE).all(axis=0))
-        inliers = ~cast.any(axis=1) & (both < 1 - _SURE).all(axis=0)
+        inliers = (cast.sum(axis=1) == 0) & (both < 1 - _SURE).all(axis=0)
         if inliers.any() and outliers.any():
             self.inliers, self.outliers = inliers, outliers
 

@@ -62,7 +62,7 @@ class PoolMethod(Composite):
             if not varies(scores):
                 self.insight_.members.setdefault(name, {})["constant"] = True
 
-    def _report(self, names: Sequence[str], what: str, values: FloatArray) -> None:
+    def _report(self, names: Sequence[str], what: str, values: np.ndarray) -> None:
         """Give each member's row of the report one more figure."""
         for name, value in zip(names, values.tolist(), strict=True):
             self.insight_.members.setdefault(name, {})[what] = value if np.isfinite(value) else None

@@ -137,7 +137,8 @@ def _member(entry: Any) -> Member:
             return entry
         case Detector():
             return Member(entry.name, entry.settings)
-        case {"method": str(method), **rest}:
+        case {"method": str(method)}:
+            rest: dict[Any, Any] = {key: entry[key] for key in entry if key != "method"}
             peak, share = rest.pop("peak", None), rest.pop("train_share", None)
             settings, quick = rest.pop("settings", None) or {}, rest.pop("quick", None) or {}
             if isinstance(settings, dict) and isinstance(quick, dict):

@@ -26,7 +26,7 @@ def first_labels(table: FloatArray, start: Start) -> BoolArray:
     if start == "majority":
         return votes(table).mean(axis=1) > len(SHARES) / 4
     if start == "individual":
-        return top(table, 0.05).any(axis=1)
+        return top(table, 0.05).sum(axis=1) > 0
     mean = table.mean(axis=1)
     return top(mean, 0.15) if start == "ratio" else mean > mean.mean() + mean.std()
 

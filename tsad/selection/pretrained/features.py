@@ -63,11 +63,11 @@ def _motion(z: FloatArray) -> list[float]:
     """How often, how far and how evenly it moves, and how long it keeps a side or a direction."""
     steps = np.diff(z)
     return [
-        np.mean(np.abs(steps) > 0.04),
+        float(np.mean(np.abs(steps) > 0.04)),
         np.log(np.abs(steps).max() / np.abs(steps).mean()),
         np.arcsinh(np.mean(_standardised(steps) ** 3)),
         autocorrelation(steps, 2)[1],
-        np.mean(np.diff(z > 0)),
+        float(np.mean(np.diff(z > 0))),
         _longest(z > 0),
         _longest(steps < 0),
     ]
