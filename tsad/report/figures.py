@@ -33,7 +33,7 @@ GRID = {"gridcolor": "#edf0f3", "zeroline": False}
 Group = Literal["channel", "score", "member"]
 
 _GAP, _FAINT = "#d5dae0", "#b9c3ce"
-_MOST_LANES = 8
+_MOST_LANES: dict[Group, int] = {"channel": 8, "score": 1, "member": 12}
 _MOST_BANDS = 1000
 _TITLE_HEIGHT = 20
 
@@ -67,7 +67,7 @@ def all_lanes(run: Run) -> list[Lane]:
     """Every curve of a run. Members come best first, and so do channels if not all can show."""
     names, members = run.recording.channels, run.scoring.members
     order = list(range(len(names)))
-    if len(names) > _MOST_LANES:
+    if len(names) > _MOST_LANES["channel"]:
         blamed = Counter(event.channels[0] for event in run.found[:50])
         varies = np.ptp(run.recording.values[:: 1 + len(run.scoring.scores) // 5000], axis=0) > 0
         order.sort(key=lambda column: (-blamed[names[column]], not varies[column]))
@@ -83,9 +83,9 @@ def all_lanes(run: Run) -> list[Lane]:
 def shown_lanes(lanes: Sequence[Lane]) -> list[Lane]:
     """The first few lanes of each group."""
     shown = []
-    for group in ("channel", "score", "member"):
+    for group, most in _MOST_LANES.items():
         own = [lane for lane in lanes if lane.group == group]
-        shown += own if len(own) <= _MOST_LANES else own[:5]
+        shown += own if len(own) <= most else own[: 2 * most // 3]
     return shown
 
 
@@ -135,7 +135,7 @@ def stacked(clock: Clock, lanes: Sequence[Lane], span: Span, points: int) -> dic
         layout["annotations"].append(
             _caption(lane.title, (bottom + 5) / total if inside else domain[1])
         )
-        rows = start + extremes(lane.values[start:stop], points)
+        rows = start + extremes(lane.values[start:stop], max(points // 2, 2) if inside else points)
         data.append(_line(lane, clock.place(rows), lane.values[rows].tolist(), f"y{axis}"))
     return {"data": data, "layout": layout}
 

@@ -194,6 +194,7 @@ def keep(_: Any, __: Any, name: str) -> None:
     if pressed() == "save":
         progress.start(f"keep {name}", Job("Saving", [save]))
         return
+    workspace.check_settings(opened.result.settings)
     model = workspace.name(workspace.unused(folder, "model", ".ckpt"))
 
     def steps() -> Iterator[Words]:
