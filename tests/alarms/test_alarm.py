@@ -30,6 +30,12 @@ def test_a_long_fault_that_peaks_at_both_ends_is_one_event():
     assert runs(ALARM.flags(scores)) == [(198, 263)]
 
 
+def test_spikes_on_one_plateau_are_one_event():
+    scores = hills((190, 0), (200, 2), (260, 2), (270, 0))
+    scores[[205, 230, 255]] = 5, 3.9, 5
+    assert runs(ALARM.flags(scores)) == [(205, 256)]
+
+
 def test_a_short_lull_joins_two_long_runs_but_not_two_spikes():
     scores = np.zeros(500)
     scores[100:140] = scores[150:190] = scores[[300, 310]] = 5

@@ -54,6 +54,12 @@ def test_shifts_that_repeat_do_not_hide_behind_each_other():
     assert all(flags[rows].mean() > 0.5 for rows in shifts) and flags.sum() < 280
 
 
+def test_a_step_in_a_random_walk_is_found():
+    x = clean_series("random walk", 1, 3000)
+    x[2000:] += 15
+    assert_one_tight_event(tsad.detect(x), 1999, 2002)
+
+
 def test_a_sensor_that_sticks_in_noise_is_found():
     result = tsad.detect(plant(drifting(3000, 0), "flat", 1200, 40)[0])
     assert_one_tight_event(result, 1200, 1240)

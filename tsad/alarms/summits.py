@@ -23,17 +23,18 @@ def summits(heights: FloatArray, candidates: BoolArray, radius: int, share: floa
     needed[sides.min(axis=0) >= needed] *= _SADDLE
     kept = candidates.copy()
     kept[doubtful] = heights[doubtful] >= needed
-    return _joined(kept)
+    return _joined(kept, candidates)
 
 
-def _joined(flags: BoolArray) -> BoolArray:
-    """Fill each gap that is short beside the flagged runs around it, so a fault is one event."""
+def _joined(flags: BoolArray, candidates: BoolArray) -> BoolArray:
+    """Make one event of a fault: fill short gaps that stay high, or that part two long runs."""
     reached = flags.copy()
     for start, stop in runs(flags):
         arm = min(stop - start, LONGEST_GAP) // 2
         reached[max(start - arm, 0) : stop + arm] = True
     for start, stop in runs(~flags):
-        flags[start:stop] = start > 0 and stop < len(flags) and reached[start:stop].all()
+        if start > 0 and stop < len(flags) and stop - start <= LONGEST_GAP:
+            flags[start:stop] = (reached[start:stop] | candidates[start:stop]).all()
     return flags
 
 

@@ -20,6 +20,7 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
         "multiscale_knn": "detectors.multiscale_knn:MultiscaleKnn",
         "spike": "detectors.spike:Spike",
         "level": "detectors.level:Level",
+        "jump": "detectors.jump:Jump",
         "roughness": "detectors.roughness:Roughness",
         "relation": "detectors.relation:Relation",
         "sensor_fault": "detectors.sensor_fault:SensorFault",

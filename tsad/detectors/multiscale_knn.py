@@ -123,7 +123,9 @@ class MultiscaleKnn(Detector):
         shares = dict(_WINDOW_SHARES)
         if period is not None and period >= min(shares):
             shares[period] = shares.get(period, 0) + _PERIOD_SHARE
-        longest = max(1, min(len(piece) // 4, self.longest))
+        sizes = np.sort([len(x) for x in pieces])
+        common = sizes[np.searchsorted(sizes.cumsum(), sizes.sum() / 4)]  # Most rows have as much.
+        longest = max(1, min(int(sizes.sum()) // 4, int(common) // 2, self.longest))
         shares = {window: shares[window] for window in sorted(shares) if window <= longest}
         if len(shares) < 2:
             shares = {max(1, longest // 2): 1.0, longest: 1.0}

@@ -11,6 +11,7 @@ from tsad.detectors.settings import setting
 from tsad.types import FloatArray, Pieces
 
 _STILL = 0.05  # Steps this much smaller than the usual ones count as none.
+_GRAINS = 3
 _LEAST_EDGE = 0.7
 
 
@@ -33,6 +34,10 @@ class Roughness(EdgeDetector):
     def _fit(self, pieces: Pieces) -> None:
         steps = np.concatenate([self._steps(piece) for piece in pieces])
         self.usual_ = np.maximum(np.median(steps, axis=0), 0.1 * steps.mean(axis=0)) + 1e-6
+        moves = np.abs(np.diff(np.concatenate(pieces), axis=0))
+        grain = moves.min(axis=0, where=moves > 0, initial=1.0)
+        # Coarsely rounded values stand still by chance, so a few of their grains count as nothing.
+        self.still_ = np.clip(_GRAINS * grain / self.window / self.usual_, _STILL, 1)
         self.edges_ = np.maximum(tail_edge(self._departures(steps), spared=0.08), _LEAST_EDGE)
 
     def _blame(self, x: FloatArray) -> FloatArray:
@@ -47,5 +52,5 @@ class Roughness(EdgeDetector):
 
     def _departures(self, steps: FloatArray) -> FloatArray:
         """``(time, channels, 2)``: by what power of e the steps are smaller, and larger."""
-        ratio = np.log(steps / self.usual_ + _STILL)
+        ratio = np.log(steps / self.usual_ + self.still_)
         return np.stack([-ratio, ratio], axis=2)

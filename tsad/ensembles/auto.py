@@ -16,9 +16,9 @@ _PROFILE_ROWS = 16384
 class Auto(EvidenceEnsemble):
     """The default: a fast ensemble that needs no settings and no torch.
 
-    Neighbours at many window lengths carry most of the weight. Four specialists see what they
-    miss: a lone spike, a shift that repeats, a stuck sensor and a broken relation. Three classics
-    break ties.
+    Neighbours at many window lengths carry most of the weight. Five specialists see what they
+    miss: a lone spike, a shift that repeats, a step in a drift, a stuck sensor and a broken
+    relation. Three classics break ties.
     """
 
     name = "auto"
@@ -34,6 +34,7 @@ class Auto(EvidenceEnsemble):
             Witness(make("multiscale_knn", **search), 1.0, "contrast", "split"),
             Witness(make("spike"), 0.38, "edge"),
             Witness(make("level"), 0.3, "edge"),
+            Witness(make("jump"), 0.25, "edge"),
             Witness(make("roughness", side="smoother"), 0.32, "edge"),
             *joint,
             Witness(make("stomp", window=max(window, 3), max_rows=_PROFILE_ROWS), 0.03, "distance"),

@@ -18,7 +18,7 @@ from tsad.types import FloatArray
 
 FAMILIES = {
     "neighbours": ("multiscale_knn",),
-    "specialists": ("spike", "level", "roughness", "relation"),
+    "specialists": ("spike", "level", "jump", "roughness", "relation"),
     "classics": ("stomp", "sub_pca", "kmeans"),
     "AutoTSAD's others": ("dwt_mlead", "sub_knn", "sub_lof", "grammarviz", "torsk", "sub_iforest"),
     "networks": ("mlp", "fc_ae"),
