@@ -14,6 +14,7 @@ import pandas as pd
 from tsad.data.folders import Folder, read_labelled
 from tsad.data.options import ReadOptions
 from tsad.data.recording import Recording
+from tsad.data.windows import runs
 from tsad.errors import InputError
 from tsad.execution import Executor
 from tsad.experiments.datasets import find_datasets, spaced
@@ -25,6 +26,7 @@ from tsad.selection.pretrained.features import series_features
 from tsad.selection.pretrained.generated import generate
 from tsad.selection.pretrained.models import Selectors
 from tsad.selection.pretrained.training import Lesson, train_selectors
+from tsad.store.journal import task_key
 from tsad.store.yaml_file import check_keys, read_yaml
 from tsad.types import BoolArray
 
@@ -143,7 +145,12 @@ def _lesson(
     )
     pool = ScoredPool.of(recording, course.pool, course.seed, cache)
     window = 2 * series_window(pool.pieces)
-    accuracy = {member: vus_pr(labels[kept], own, window) for member, own in pool.scores().items()}
+    labels, scores = labels[kept], pool.scores()
+    accuracy = pool.memory(
+        task_key("accuracy", runs(labels), pool.members, list(scores), course.seed),
+        lambda: {member: vus_pr(labels, own, window) for member, own in scores.items()},
+        lasting=True,
+    )
     return Lesson(name, collection, series_features(pool.pieces), accuracy)
 
 

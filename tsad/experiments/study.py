@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,8 @@ from tsad.store.yaml_file import read_yaml
 BEST_IN_TRAINING = "Best in training"
 
 _CONFIGS = Path(str(files("tsad.configs")), "study")
+_REFITTING = ("synthetic", "rank_aggregation", "aug", "clean", "booster")
+"""These cost most, so they wait until every series has its other results."""
 
 log = logging.getLogger("tsad")
 
@@ -104,7 +107,12 @@ def run_study(
             _Task(item, members, teacher.settle(variants, item, best), course.seed, out / "cache")
             for item in series
         ]
-        rows = _run(tasks, journal, executor)
+        for later in (_REFITTING, ()):
+            now = [[v for v in task.variants if v.method not in later] for task in tasks]
+            _run(
+                [replace(t, variants=v) for t, v in zip(tasks, now, strict=True)], journal, executor
+            )
+        rows = _rows(tasks, journal)
 
     scores = rows.pivot(index="series", columns="method", values="vus_pr")
     groups = rows.groupby("series")[["collection", "anomaly"]].first()
@@ -224,29 +232,28 @@ class _Task:
         return {"vus_pr": accuracy, "seconds": pool.memory.seconds(key), "chosen": ";".join(chosen)}
 
 
-def _run(tasks: list[_Task], journal: Journal, executor: Executor) -> pd.DataFrame:
-    """Do what the journal lacks, and return the rows of every series that is complete."""
-
-    def complete(task: _Task) -> bool:
-        return all(map(journal.finished, task.keys.values()))
-
-    due = [
-        replace(
-            task, variants=[v for v in task.variants if not journal.finished(task.keys[v.name])]
-        )
-        for task in tasks
-        if not complete(task)
-    ]
+def _run(tasks: list[_Task], journal: Journal, executor: Executor) -> None:
+    """Do what the journal lacks. The order is mixed, so a run cut short has seen a fair sample."""
+    due = []
+    for task in sorted(tasks, key=lambda task: crc32(task.series.name.encode())):
+        lacking = {name for name, key in task.keys.items() if not journal.finished(key)}
+        if lacking:
+            due.append(replace(task, variants=[v for v in task.variants if v.name in lacking]))
     for done, (task, outcome) in enumerate(executor.map(_Task.__call__, due), 1):
         log.info("Running the variants, %d/%d: %s", done, len(due), task.series.name)
         if outcome.value is None:
             log.warning("Left out %s: %s", task.series.name, outcome.error)
         for name, row in (outcome.value or {}).items():
             journal.add(task.keys[name], "ok", row=row)
+
+
+def _rows(tasks: list[_Task], journal: Journal) -> pd.DataFrame:
+    """The results of every series that is complete."""
     rows = [
         {"series": task.series.name, "collection": task.series.collection, "method": name}
         | journal[key]["row"]
-        for task in filter(complete, tasks)
+        for task in tasks
+        if all(map(journal.finished, task.keys.values()))
         for name, key in task.keys.items()
     ]
     if not rows:
