@@ -39,13 +39,14 @@ def main() -> None:
     parser.add_argument("--method", default="auto")
     parser.add_argument("--suites", help="Default: all but the training suite.")
     parser.add_argument("--every", type=int, default=1, help="Take every so-manyth series.")
+    parser.add_argument("--first", type=int, default=0, help="Start at this one of each suite.")
     parser.add_argument("--clean", type=int, default=20, help="Clean series of each kind.")
     options = parser.parse_args()
     suites = [suite for suite in suite_names(options.data) if suite != TRAINING_SUITE]
     trials = [
         Trial(options.method, suite, series, options.cache)
         for suite in (options.suites.split(",") if options.suites else suites)
-        for series in load_suite(options.data, suite)[:: options.every]
+        for series in load_suite(options.data, suite)[options.first :: options.every]
     ]
     cases = list(product(KINDS, range(FIRST_SEED, FIRST_SEED + options.clean)))
     with ProcessPoolExecutor(core_count(), multiprocessing.get_context("spawn")) as pool:

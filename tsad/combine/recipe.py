@@ -52,7 +52,7 @@ class Blend:
     normaliser: Normaliser
     weights: FloatArray
     combination: Combination
-    excess: Normaliser
+    excess: Normaliser | None
     """Maps a normalised score to its height above mean + 2 deviations, as a share of its range."""
 
     @classmethod
@@ -65,19 +65,23 @@ class Blend:
         _require("combination", recipe.combination, get_args(Combination))
         _require("normalisation", recipe.normalisation, get_args(Normalisation))
         members = tuple(recipe.choose(list(scores), rankings))
-        table = _table(scores, members)
+        table, excess = _table(scores, members), None
         normaliser = Normaliser.fit(table, recipe.normalisation)
-        table = normaliser(table)
-        bar = table.mean(axis=0) + 2 * table.std(axis=0)
-        excess = Normaliser("minmax", bar, Normaliser.fit(table, "minmax").scale)
+        if recipe.combination == "excess":
+            table = normaliser(table)
+            bar = table.mean(axis=0) + 2 * table.std(axis=0)
+            excess = Normaliser("minmax", bar, Normaliser.fit(table, "minmax").scale)
         weights = np.array([recipe.weights.get(member, 1.0) for member in members])
         return cls(members, normaliser, weights, recipe.combination, excess)
 
     def __call__(self, scores: Mapping[str, FloatArray]) -> FloatArray:
-        table = self.normaliser(_table(scores, self.members))
-        if self.combination == "excess":
+        table = _table(scores, self.members)
+        if self.normaliser.kind != "none":
+            table = self.normaliser(table)
+        if self.excess is not None:
             return (np.maximum(self.excess(table), 0) * self.weights).max(axis=1)
-        return getattr(np, self.combination)(table * self.weights, axis=1)
+        table *= self.weights
+        return getattr(np, self.combination)(table, axis=1)
 
 
 def _table(scores: Mapping[str, FloatArray], members: Sequence[str]) -> FloatArray:
