@@ -139,7 +139,7 @@ class AutoencoderEnsemble(WindowModule):
         return (visible.mean(dim=1) + hidden.mean(dim=1)) / 2
 
     def on_train_epoch_start(self) -> None:
-        if not self.started or self.network_done:
+        if not self.started or (self.network_done and not self.done):
             self.started += 1
             self.progress = Progress()
             source = max(0, self.member - 1) if self.transfer.share else self.member
