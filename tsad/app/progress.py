@@ -31,7 +31,7 @@ def panel(slot: str) -> Any:
             graph(_id("losses", slot)),
             html.Div(id=_id("commands", slot)),
             dcc.Interval(id=_id("tick", slot), interval=500, max_intervals=0),
-            *(dcc.Store(id=_id(role, slot)) for role in ("started", "ended", "shown")),
+            *(dcc.Store(id=_id(role, slot)) for role in ("started", "cancelled", "ended", "shown")),
         ],
         className="job",
     )
@@ -42,6 +42,14 @@ def start(slot: str, job: Job) -> None:
     set_props(_id("started", slot), {"data": time.time()})
 
 
+@on(Output(_id("cancelled"), "data"), Input(_id("cancel"), "n_clicks"))
+def cancel(clicks: int | None) -> Any:
+    """Apart from ``follow``, since Dash drops a call that waits when the next tick comes."""
+    if clicks and (job := desk().jobs.latest.get(ctx.triggered_id["slot"])):
+        job.cancel()
+    return clicks
+
+
 @on(
     Output(_id("status"), "children"),
     Output(_id("cancel"), "hidden"),
@@ -50,19 +58,16 @@ def start(slot: str, job: Job) -> None:
     Output(_id("shown"), "data"),
     Input(_id("tick"), "n_intervals"),
     Input(_id("started"), "data"),
-    Input(_id("cancel"), "n_clicks"),
     State(_id("tick"), "id"),
     State(_id("shown"), "data"),
     initial=True,
 )
-def follow(ticks: int | None, started: Any, cancels: Any, tick: Any, shown: Any) -> Any:
+def follow(ticks: int | None, started: Any, tick: Any, shown: Any) -> Any:
     """Each answer allows one more tick, so a busy server is never asked twice at once."""
     slot = tick["slot"]
     job = desk().jobs.latest.get(slot)
     if job is None:
         return no_update
-    if ctx.triggered_id == _id("cancel", slot) and cancels:
-        job.cancel()
     running, status = job.state == "running", _status(job)
     curves = {name: list(values) for name, values in list(job.curves.items())}
     now = [f"{id(job)} {len(job.commands)}", f"{id(job)} {sum(map(len, curves.values()))}"]
