@@ -30,6 +30,7 @@ _DETAIL_ROWS = 16  # Longer windows are looked at less often, which pays for mor
 # What statistics, outline and shape count for, against all windows and against the normal ones.
 _VIEW_WEIGHTS = np.array([1.0, 1.3, 2.1])
 _NORMAL_VIEW_WEIGHTS = np.array([1.0, 0.3, 0.2])
+_FROZEN_VIEW_WEIGHTS = np.array([1.0, 1.0, 3.5])  # In service, levels drift more than shapes.
 _CHANNEL_SOFTNESS = 0.3
 
 # What is wrong often starts before, and lasts beyond, the rows where it shows most.
@@ -178,7 +179,7 @@ def _curves(
 
 
 def _mix(mixers: list[ScaleMixer], curves: FloatArray) -> FloatArray:
-    return join_views(zip(mixers, curves, strict=True), _VIEW_WEIGHTS)
+    return join_views(zip(mixers, curves, strict=True), _FROZEN_VIEW_WEIGHTS)
 
 
 def _scoring(blame: list[FloatArray]) -> Scoring:
