@@ -26,10 +26,14 @@ class Convolution(nn.Linear):
         self.padding = (0, 0, self.shifts[-1] - after, after)
 
     def forward(self, x: Tensor) -> Tensor:
-        if len(self.shifts) > 1:
-            padded, rows = nn.functional.pad(x, self.padding), x.shape[1]
-            x = torch.cat([padded[:, shift : shift + rows] for shift in self.shifts], dim=-1)
-        return super().forward(x)
+        if len(self.shifts) == 1:
+            return super().forward(x)
+        padded, (_, rows, channels) = nn.functional.pad(x, self.padding), x.shape
+        if self.shifts.step == 1:  # Neighbouring rows already lie side by side in memory.
+            stacked = padded.flatten(1).unfold(1, self.in_features, channels).contiguous()
+        else:
+            stacked = torch.cat([padded[:, shift : shift + rows] for shift in self.shifts], dim=-1)
+        return super().forward(stacked)
 
 
 class BatchNorm(nn.BatchNorm1d):

@@ -35,10 +35,11 @@ def test_a_convolution_keeps_the_length_and_reaches_only_its_rows(kernel, causal
     assert rows_moved_by(layer, x, 5) == moved
 
 
-def test_a_convolution_equals_torchs_own():
-    layer, x = Convolution(2, 3, 5, dilation=2), torch.randn(4, 12, 2)
+@pytest.mark.parametrize("dilation", [1, 2])
+def test_a_convolution_equals_torchs_own(dilation):
+    layer, x = Convolution(2, 3, 5, dilation=dilation), torch.randn(4, 12, 2)
     kernel = layer.weight.view(3, 5, 2).mT
-    expected = torch.conv1d(x.mT, kernel, layer.bias, padding="same", dilation=2).mT
+    expected = torch.conv1d(x.mT, kernel, layer.bias, padding="same", dilation=dilation).mT
     torch.testing.assert_close(layer(x), expected)
 
 
