@@ -42,11 +42,15 @@ def expected_values(run: Run) -> tuple[FloatArray, BoolArray]:
     return np.where(replaced, expected, values), replaced
 
 
+def widened(run: Run) -> Run:
+    """The run with the flanks of its peaks flagged too. No value outside these is replaced."""
+    return replace(run, alarm=replace(run.alarm, summit=min(run.alarm.summit, _SUMMIT)))
+
+
 def _faulty_values(run: Run) -> BoolArray:
     """Search each event, and the raised scores around it, for values far from the expected."""
     recording = run.recording
-    alarm = replace(run.alarm, summit=min(run.alarm.summit, _SUMMIT))
-    raised = run.working_flags | alarm.flags(run.scoring.scores, run.sensitivity)
+    raised = run.working_flags | widened(run).working_flags
     faulty = np.zeros(recording.values.shape, dtype=bool)
     analogues = Analogues(recording.values.copy(), ~(faulty | raised[:, None]), recording.cuts)
     events = sorted(run.found, key=lambda event: event.span)

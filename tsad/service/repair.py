@@ -20,7 +20,7 @@ from tsad.detectors.base import Detector
 from tsad.detectors.loading import load
 from tsad.detectors.registry import create
 from tsad.errors import InputError
-from tsad.service.expected import expected_values
+from tsad.service.expected import expected_values, widened
 from tsad.service.runs import detect_run, score_run
 from tsad.store.atomic import check_target, replacing
 from tsad.store.run import Run
@@ -39,7 +39,10 @@ class Repair:
     """Shaped like ``values``: true where a value was replaced."""
     channels: tuple[str, ...]
     runs: dict[str, Run]
-    """What was found in each series of a long table, or in the only one under ``""``."""
+    """What was found in each series of a long table, or in the only one under ``""``.
+
+    Its flags cover every replaced value, so they can be wider than those of ``tsad.detect``.
+    """
     _table: Table
     _changes: dict[int, Change]
     _source: Any
@@ -110,6 +113,8 @@ def _repair(
         for column, (after, changed) in _mended_columns(table, series, runs[key], options).items():
             at = series.rows, list(titles).index(column)
             values[at], replaced[at] = after, changed
+        if replaced[series.rows[~runs[key].flags]].any():
+            runs[key] = widened(runs[key])
     changes = {
         column: Change(values[:, at], replaced[:, at], options.decimal or decimals.get(column, "."))
         for at, column in enumerate(titles)
