@@ -208,7 +208,10 @@ class _Task:
             vus_pr, labels, window=self.series.vus_window or 2 * series_window(pool.pieces)
         )
         rows: dict[str, dict[str, Any]] = {
-            name: {"vus_pr": measure(scores), "seconds": pool.seconds[name]}
+            name: {
+                "vus_pr": pool.memory(self.keys[name], partial(measure, scores), lasting=True),
+                "seconds": pool.seconds[name],
+            }
             for name, scores in pool.scores().items()
         }
         rows |= {name: {"vus_pr": 0.0, "error": error} for name, error in pool.failures.items()}
