@@ -81,7 +81,7 @@ class Synthetic(Evaluator):
     name = "synthetic"
     figure = "PR-AUC on the planted anomaly"
 
-    anomaly: Anomaly = setting("cutoff", "What is planted. The paper's speedup is a slow-down.")
+    anomaly: Anomaly = setting("speedup", "What is planted. The paper's speedup is a slow-down.")
     base: Literal["simulated", "original"] = setting(
         "simulated", "Plant it in the series, or in a copy rebuilt from its season and noise."
     )
