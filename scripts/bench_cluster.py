@@ -34,9 +34,9 @@ def write_files(root: Path, files: int, rows: int, period: int) -> Path:
     return root / "data"
 
 
-def speed(root: Path) -> None:
+def speed(root: Path, method: str) -> None:
     data = write_files(root, 200, rows=4000, period=50)
-    plan = Plan(data, methods="sub_lof", thresholds="default", validation=0)
+    plan = Plan(data, methods=method, thresholds="default", validation=0)
     seconds = []
     for workers in (1, 2):
         with loopback_cluster(workers) as cluster, Executor(scheduler=cluster.address) as executor:
@@ -77,6 +77,10 @@ def memory(root: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed", "memory"])
+    parser.add_argument("--method", default="sub_lof", help="the method that speed runs")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        {"speed": speed, "memory": memory}[arguments.what](Path(scratch))
+        if arguments.what == "speed":
+            speed(Path(scratch), arguments.method)
+        else:
+            memory(Path(scratch))
