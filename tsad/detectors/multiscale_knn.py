@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -140,6 +140,10 @@ class MultiscaleKnn(Detector):
             self._remember(column, self.reference_, max(self.windows_))
             for column in _columns(self.reference_)
         ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker makes the memories again sooner than it could receive them."""
+        return {name: value for name, value in vars(self).items() if name != "_memories"}
 
     def _remember(self, column: FloatArray, pieces: Pieces, longest: int) -> list["Memory"]:
         from tsad.detectors.views import Memory
