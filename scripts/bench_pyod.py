@@ -1,6 +1,6 @@
 """Compare auto with PyOD's ADEngine, in accuracy and time, on the same series and one thread.
 
-python scripts/bench_pyod.py DATA [--every 6] [--most-rows 2500]
+python scripts/bench_pyod.py DATA [--every 1] [--most-rows 2500]
 
 ADEngine takes most of a minute for 4,000 rows, so the default is a few short series.
 """
@@ -15,7 +15,7 @@ from pyod.utils.ad_engine import ADEngine
 from threadpoolctl import threadpool_limits
 
 import tsad
-from tsad.experiments.suites import TRAINING_SUITE, Series, load_suite, suite_names
+from tsad.experiments.suites import Series, load_suite
 
 
 def ours(x: np.ndarray, series: Series) -> np.ndarray:
@@ -29,11 +29,12 @@ def theirs(x: np.ndarray, series: Series) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--every", type=int, default=6, help="Take every so-manyth series.")
+    parser.add_argument("--every", type=int, default=1, help="Take every so-manyth series.")
+    parser.add_argument("--suites", default="study,tsb-ad-u")
     parser.add_argument("--most-rows", type=int, default=2500)
     options = parser.parse_args()
     rows = []
-    for suite in sorted(set(suite_names(options.data)) - {TRAINING_SUITE}):
+    for suite in options.suites.split(","):
         short = [s for s in load_suite(options.data, suite) if (s.rows or 0) <= options.most_rows]
         for series in short[:: options.every]:
             recording = series.read()
