@@ -47,7 +47,7 @@ def command(
     train_rows: options.TrainRows = None,
     sensitivity: options.Sensitivity = None,
     limit: shared.Limit = None,
-    seed: shared.Seed = None,
+    seed: options.Seed = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     timeout: shared.Timeout = None,

@@ -21,16 +21,12 @@ def command(
     ],
     out: options.OutFolder,
     reading: ReadOptions,
-    method: Annotated[
-        str | None, typer.Option(help="The detector; see tsad list.", show_default="auto")
-    ] = None,
+    method: options.OptionalMethod = None,
     settings: options.Settings = None,
     config: options.Config = None,
     train_rows: options.TrainRows = None,
     sensitivity: options.Sensitivity = None,
-    seed: Annotated[
-        int | None, typer.Option(help="Seed of every random choice.", show_default="0")
-    ] = None,
+    seed: options.Seed = None,
     jobs: options.Jobs = None,
     budget: options.Budget = None,
     scheduler: options.Scheduler = None,

@@ -23,7 +23,6 @@ Validation = Annotated[
 Limit = Annotated[
     int | None, typer.Option(metavar="N", help="Use only N evenly spaced files of each data set.")
 ]
-Seed = Annotated[int | None, typer.Option(help="Seed of every random choice.", show_default="0")]
 Timeout = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Stop a task that takes longer, and go on.")
 ]

@@ -18,18 +18,14 @@ def command(
     ],
     out: Annotated[Path, typer.Option("--out", "-o", metavar="MODEL", help="The model file.")],
     reading: ReadOptions,
-    method: Annotated[
-        str | None, typer.Option(help="The detector; see tsad list.", show_default="auto")
-    ] = None,
+    method: options.OptionalMethod = None,
     settings: options.Settings = None,
     config: options.Config = None,
     train_rows: Annotated[
         int | None, typer.Option(help="Learn from this many leading rows only.", metavar="N")
     ] = None,
     sensitivity: options.Sensitivity = None,
-    seed: Annotated[
-        int | None, typer.Option(help="Seed of every random choice.", show_default="0")
-    ] = None,
+    seed: options.Seed = None,
     jobs: options.Jobs = None,
     budget: options.Budget = None,
     quiet: options.Quiet = False,

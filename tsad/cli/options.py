@@ -11,6 +11,9 @@ from tsad.service.spelling import as_number, parse_value
 from tsad.store.yaml_file import read_yaml
 
 Method = Annotated[str, typer.Option(help="The detector; see tsad list.")]
+OptionalMethod = Annotated[
+    str | None, typer.Option(help="The detector; see tsad list.", show_default="auto")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A setting of the method; may be repeated."),
@@ -21,7 +24,7 @@ TrainRows = Annotated[
 Sensitivity = Annotated[
     float | None, typer.Option(help="Above 1 flags more, below 1 flags less.", show_default="1")
 ]
-Seed = Annotated[int, typer.Option(help="Seed of every random choice.")]
+Seed = Annotated[int | None, typer.Option(help="Seed of every random choice.", show_default="0")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use.", show_default="all")]
 Budget = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Return the best result after this long.")

@@ -43,7 +43,7 @@ def command(
     cache: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the members' scores, to resume.")
     ] = None,
-    seed: shared.Seed = None,
+    seed: options.Seed = None,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
 ) -> None:

@@ -44,7 +44,7 @@ def command(
     validation: shared.Validation = None,
     train_rows: options.TrainRows = None,
     limit: shared.Limit = None,
-    seed: shared.Seed = None,
+    seed: options.Seed = None,
     jobs: options.Jobs = None,
     budget: options.Budget = None,
     scheduler: options.Scheduler = None,
