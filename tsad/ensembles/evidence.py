@@ -103,13 +103,11 @@ class EvidenceEnsemble(Composite):
         two_valued = ((x == low) | (x == high)).all(axis=0) & ~constant
         boolean = np.isin(self.scaler_.inverse(np.array([low, high])).round(9), [0, 1]).all(axis=0)
         busy = np.count_nonzero(np.diff(x[:, two_valued], axis=0)) > _FEW_SWITCHINGS
-        for commands in (two_valued & (boolean | busy), two_valued & boolean, constant & False):
-            kept = ~commands & (~constant | (frozen and not commands.any()))
-            if kept.any():
-                break
-        else:
-            return np.arange(x.shape[1])
-        if names := np.compress(commands, self.channels_).tolist():
-            self.insight_.inferred["switches"] = names
-            self.insight_.notes.append(f"On/off channels were not scored: {listing(names)}.")
-        return np.flatnonzero(kept)
+        # If the wider rule would leave nothing to score, the narrower one is tried, and then none.
+        for commands in (two_valued & (boolean | busy), two_valued & boolean):
+            if commands.any() and (kept := ~commands & ~constant).any():
+                names = np.compress(commands, self.channels_).tolist()
+                self.insight_.inferred["switches"] = names
+                self.insight_.notes.append(f"On/off channels were not scored: {listing(names)}.")
+                return np.flatnonzero(kept)
+        return np.flatnonzero(~constant | frozen | constant.all())
