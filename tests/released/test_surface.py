@@ -38,7 +38,7 @@ def test_a_name_is_importable_and_takes_the_calls_that_it_took(name):
         if kind.startswith("VAR_"):
             assert kind in kinds
             continue
-        if kind == "POSITIONAL_ONLY":
+        if kind == "POSITIONAL_ONLY" or "._" in name:  # Hooks are called by position.
             key = list(now)[place]
         else:
             assert now[key].kind.name in (kind, "POSITIONAL_OR_KEYWORD"), key
