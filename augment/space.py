@@ -14,7 +14,7 @@ from tsad.augment.closed_form import Augmenter
 
 
 @dataclass(frozen=True)
-class Lane:
+class LevelRange:
     """A range of levels of one anomaly type.
 
     The level that changes nothing aligns well with any data and teaches the detector nothing, so
@@ -46,17 +46,17 @@ class Lane:
 
 
 LANES = (
-    Lane("platform", -8, 8, knee=0.7),
-    Lane("mean_shift", 0.1, 10),
-    Lane("mean_shift", -0.1, -10),
-    Lane("amplitude", 1.25, 8),
-    Lane("amplitude", 0.75, 0.05, knee=0.3),
-    Lane("trend", 0.3, 20, whole_rise=True),
-    Lane("trend", -0.3, -20, whole_rise=True),
-    Lane("extremum", 1.5, 30, knee=1),
-    Lane("extremum", -1.5, -30, knee=1),
-    Lane("frequency_shift", 1.2, 4),
-    Lane("frequency_shift", 0.8, 0.25),
+    LevelRange("platform", -8, 8, knee=0.7),
+    LevelRange("mean_shift", 0.1, 10),
+    LevelRange("mean_shift", -0.1, -10),
+    LevelRange("amplitude", 1.25, 8),
+    LevelRange("amplitude", 0.75, 0.05, knee=0.3),
+    LevelRange("trend", 0.3, 20, whole_rise=True),
+    LevelRange("trend", -0.3, -20, whole_rise=True),
+    LevelRange("extremum", 1.5, 30, knee=1),
+    LevelRange("extremum", -1.5, -30, knee=1),
+    LevelRange("frequency_shift", 1.2, 4),
+    LevelRange("frequency_shift", 0.8, 0.25),
 )
 
 
@@ -64,7 +64,7 @@ LANES = (
 class Space:
     """Every augmentation that may be tried on sequences of a given number of ``points``."""
 
-    lanes: Sequence[Lane]
+    lanes: Sequence[LevelRange]
     points: int
     shortest: float
     longest: float

@@ -13,8 +13,8 @@ from torchmetrics import MeanAbsoluteError, MeanMetric, MeanSquaredError, Metric
 from tsad.data.scaling import Scaler
 from tsad.errors import InputError
 from tsad.models.data import Batch, WindowData
+from tsad.models.inference import evaluating, in_blocks, placed
 from tsad.models.networks import NETWORKS
-from tsad.models.sweep import evaluating, in_blocks, placed
 from tsad.types import FloatArray
 
 _CLIP_NORM = 1.0

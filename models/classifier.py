@@ -10,7 +10,7 @@ from torchmetrics.classification import BinaryPrecision, BinaryRecall
 from tsad.augment.inject import KINDS, Kind, inject
 from tsad.models.base import WindowModule
 from tsad.models.data import Batch
-from tsad.models.sweep import by_row, in_batches, sliding
+from tsad.models.inference import by_row, in_batches, sliding
 from tsad.types import BoolArray, FloatArray
 
 # Sizes are in standard deviations of the training data.

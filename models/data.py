@@ -9,10 +9,10 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
-from tsad.data.options import ReadOptions
 from tsad.data.scaling import Scaler, Scaling
-from tsad.data.windows import thin, window_starts
 from tsad.errors import InputError
+from tsad.io.options import ReadOptions
+from tsad.kernels.windows import subsample, window_starts
 from tsad.models.sources import hold_out, read_sources
 from tsad.types import BoolArray, FloatArray, IntArray
 
@@ -65,10 +65,10 @@ class WindowData(LightningDataModule):
         self.window, self.batch_size, self.steps = window, batch_size, steps
         self.fixed, self.seed, self.spoil = fixed, seed, spoil
         recording = read_sources(source, reading)
-        pieces = recording.split(recording.values)
-        training, held = hold_out(pieces, validation)
+        segments = recording.split(recording.values)
+        training, held = hold_out(segments, validation)
         if not len(window_starts(training, window)) or not len(window_starts(held, window)):
-            training, held = pieces, []
+            training, held = segments, []
         learned = np.concatenate(training)
         self.scaler = Scaler.fit(learned, scaling)
         self.values: FloatArray = self.scaler.transform(recording.values).astype(np.float32)
@@ -79,16 +79,18 @@ class WindowData(LightningDataModule):
         self.held_starts = window_starts(held, window) + len(learned)
         if not len(self.starts):
             raise InputError(
-                f"Got {max(map(len, pieces))} unbroken rows but the network needs {window}; "
+                f"Got {max(map(len, segments))} unbroken rows but the network needs {window}; "
                 "shorten the window or supply more data."
             )
         self._last_starts = np.concatenate([self.starts, self.held_starts])[-_STRETCH:]
         if steps is not None:
-            self.held_starts = thin(self.held_starts, max(32, steps * batch_size // 4), seed)
+            self.held_starts = subsample(self.held_starts, max(32, steps * batch_size // 4), seed)
 
     def setup(self, stage: str) -> None:
         if self.fixed and self.steps is not None:
-            self.starts = thin(self.starts, self.steps * self.batch_size * self._devices, self.seed)
+            self.starts = subsample(
+                self.starts, self.steps * self.batch_size * self._devices, self.seed
+            )
 
     def train_dataloader(self) -> "_Batches":
         per_step = self.batch_size * self._devices
@@ -127,7 +129,7 @@ class WindowData(LightningDataModule):
     def sample(self, most: int) -> Tensor:
         """Some validation windows, or training windows if nothing is held out."""
         starts = self.held_starts if len(self.held_starts) else self.starts
-        return self.cut(thin(starts, most, self.seed))
+        return self.cut(subsample(starts, most, self.seed))
 
     def stretch(self) -> Batch:
         """The windows at the very end of the data, one row apart."""

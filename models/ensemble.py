@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from tsad.callbacks.transfer import Transfer
 from tsad.models.base import Progress, WindowModule
 from tsad.models.data import Batch
-from tsad.models.sweep import by_row, evaluating, in_batches, placed, sliding
+from tsad.models.inference import by_row, evaluating, in_batches, placed, sliding
 
 _CONSENSUS_BATCH = 512
 

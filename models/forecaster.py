@@ -7,8 +7,8 @@ from torch import Tensor, nn
 
 from tsad.models.base import WindowModule
 from tsad.models.data import Batch
+from tsad.models.inference import by_row, in_batches, sliding
 from tsad.models.networks import NETWORKS
-from tsad.models.sweep import by_row, in_batches, sliding
 
 
 class Forecaster(WindowModule):

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from tsad.models.base import WindowModule
 from tsad.models.data import Batch
-from tsad.models.sweep import by_row, in_batches, sliding
+from tsad.models.inference import by_row, in_batches, sliding
 
 
 class Reconstructor(WindowModule):

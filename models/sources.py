@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tsad.data.folders import data_files, read_labelled
-from tsad.data.options import ReadOptions
-from tsad.data.reader import read
 from tsad.data.recording import Recording, head
-from tsad.data.splits import joined
+from tsad.datasets.folders import data_files, read_labelled
+from tsad.datasets.splits import joined
 from tsad.errors import InputError
-from tsad.types import Pieces
+from tsad.io.options import ReadOptions
+from tsad.io.reader import read
+from tsad.types import Segments
 
 
 def read_sources(source: Any, options: ReadOptions | None = None) -> Recording:
@@ -37,13 +37,15 @@ def read_sources(source: Any, options: ReadOptions | None = None) -> Recording:
     return joined([first, *(_aligned(other, first) for other in others)]) if others else first
 
 
-def hold_out(pieces: Pieces, share: float) -> tuple[Pieces, Pieces]:
+def hold_out(segments: Segments, share: float) -> tuple[Segments, Segments]:
     """The leading rows, and the last ``share`` of all rows."""
-    rows = sum(map(len, pieces))
+    rows = sum(map(len, segments))
     kept = rows - int(share * rows)
-    starts = np.cumsum([0, *map(len, pieces)])
-    rest = [piece[max(0, kept - start) :] for piece, start in zip(pieces, starts, strict=False)]
-    return head(pieces, kept), [piece for piece in rest if len(piece)]
+    starts = np.cumsum([0, *map(len, segments)])
+    rest = [
+        segment[max(0, kept - start) :] for segment, start in zip(segments, starts, strict=False)
+    ]
+    return head(segments, kept), [segment for segment in rest if len(segment)]
 
 
 def _is_source(item: Any) -> bool:

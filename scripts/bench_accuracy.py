@@ -15,9 +15,9 @@ from pathlib import Path
 import pandas as pd
 
 import tsad
-from tsad.experiments.accuracy import Trial, family_gains, headline, interval
-from tsad.experiments.clean_series import KINDS, clean_series
-from tsad.experiments.suites import TRAINING_SUITE, load_suite, published, suite_names
+from tsad.benchmark.accuracy import Trial, family_gains, headline, interval
+from tsad.datasets.clean_series import KINDS, clean_series
+from tsad.datasets.suites import TRAINING_SUITE, load_suite, published, suite_names
 from tsad.kernels.threads import core_count, thread_limit
 
 FIRST_SEED = 1000

@@ -20,13 +20,13 @@ from typing import Any, get_args
 import numpy as np
 
 import tsad
-from tsad.combine.rankings import rank_members
-from tsad.combine.recipe import Blend, Recipe
-from tsad.combine.selective import SelectiveBlend, Strategy
+from tsad.benchmark.timing import stump_seconds
+from tsad.datasets.suites import Series, load_suite
 from tsad.ensembles.autotsad.detector import AutoTsad
-from tsad.experiments.suites import Series, load_suite
-from tsad.experiments.yardstick import stump_seconds
 from tsad.metrics import range_pr_auc
+from tsad.scoring.aggregation import AggregationConfig, Aggregator
+from tsad.scoring.rankings import rank_members
+from tsad.scoring.selective import SelectiveAggregator, Strategy
 from tsad.types import FloatArray
 
 SUBSET_ROWS = 12_000
@@ -41,7 +41,9 @@ VARIANTS: dict[str, dict[str, Any]] = {
         "trials": 10,
     },
 }
-DEFAULT = Recipe(AutoTsad.ranking, AutoTsad.k, None, AutoTsad.normalisation, AutoTsad.combination)
+DEFAULT = AggregationConfig(
+    AutoTsad.ranking, AutoTsad.k, None, AutoTsad.normalisation, AutoTsad.combination
+)
 
 Members = dict[str, FloatArray]
 
@@ -84,10 +86,10 @@ def joined(
     rankings = rank_members(members, quality, wins, AutoTsad.k)
 
     def blend(**changes: Any) -> FloatArray:
-        recipe = replace(DEFAULT, **changes)
+        aggregation = replace(DEFAULT, **changes)
         if not tested:  # As the detector does.
-            recipe = replace(recipe, ranking=None, k=None)
-        return Blend.fit(members, recipe, rankings)(members)
+            aggregation = replace(aggregation, ranking=None, k=None)
+        return Aggregator.fit(members, aggregation, rankings)(members)
 
     yield "**`autotsad`**", blend()
     if brief:
@@ -104,7 +106,7 @@ def joined(
             yield f"{normalisation} normalisation|{combination}", scores
     table = np.column_stack(list(members.values()))
     for strategy in get_args(Strategy):
-        yield f"`select`, {strategy}", SelectiveBlend.fit(table, strategy)(table)
+        yield f"`select`, {strategy}", SelectiveAggregator.fit(table, strategy)(table)
     for name, scores in members.items():
         yield f"`{name}` alone", scores
 

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 import tsad
-from tsad.experiments.suites import Series, load_suite
+from tsad.datasets.suites import Series, load_suite
 from tsad.metrics import pr_auc, roc_auc
 
 SUITES = ("ecg", "tsb-ad-m")

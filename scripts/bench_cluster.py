@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from tsad.benchmark.bench import run_bench
+from tsad.benchmark.plan import Plan
 from tsad.execution import Executor
 from tsad.execution.loopback import loopback_cluster
-from tsad.experiments.bench import run_bench
-from tsad.experiments.plan import Plan
 
 
 def write_files(root: Path, files: int, rows: int, period: int) -> Path:

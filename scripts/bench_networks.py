@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import tsad
+from tsad.benchmark.timing import stump_seconds
 from tsad.detectors.registry import describe
-from tsad.experiments.yardstick import stump_seconds
 from tsad.models.watch import watching
 
 ROWS = 10_000

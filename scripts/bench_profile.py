@@ -9,7 +9,7 @@ from importlib.util import find_spec
 import numpy as np
 import stumpy
 
-from tsad.experiments.yardstick import WINDOW, best_seconds, random_walk, stump_seconds
+from tsad.benchmark.timing import WINDOW, best_seconds, random_walk, stump_seconds
 from tsad.kernels import matrix_profile
 from tsad.kernels.threads import thread_count
 

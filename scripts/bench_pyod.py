@@ -15,7 +15,7 @@ from pyod.utils.ad_engine import ADEngine
 from threadpoolctl import threadpool_limits
 
 import tsad
-from tsad.experiments.suites import Series, load_suite
+from tsad.datasets.suites import Series, load_suite
 
 
 def ours(x: np.ndarray, series: Series) -> np.ndarray:

@@ -56,7 +56,7 @@ def main() -> None:
             tracemalloc.stop()
         print(line, flush=True)
     if options.yardstick:
-        from tsad.experiments.yardstick import stump_seconds
+        from tsad.benchmark.timing import stump_seconds
 
         print(f"stumpy.stump on 65,536 points: {stump_seconds():.1f} s")
 

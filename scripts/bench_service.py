@@ -18,8 +18,8 @@ from typing import IO
 import numpy as np
 
 import tsad
-from tsad.data.writing import csv_rows
-from tsad.experiments.suites import load_suite
+from tsad.datasets.suites import load_suite
+from tsad.io.writing import csv_rows
 from tsad.metrics import vus_pr
 
 BLOCK = 50_000

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 import tsad
-from tsad.experiments.clean_series import clean_series
-from tsad.experiments.yardstick import WINDOW, best_seconds, stump_seconds
+from tsad.benchmark.timing import WINDOW, best_seconds, stump_seconds
+from tsad.datasets.clean_series import clean_series
 
 FRESH_STUMPY = (
     f"import sys, numpy, stumpy; stumpy.stump(numpy.loadtxt(sys.argv[1], skiprows=1), {WINDOW})"

@@ -19,7 +19,7 @@ from sklearn.metrics import precision_recall_curve
 
 import tsad
 from tsad.data.recording import Recording
-from tsad.experiments.tsap_tasks import PLANTED, TASKS, Task, build_task
+from tsad.datasets.tsap_tasks import PLANTED, TASKS, Task, build_task
 from tsad.metrics.curves import roc_auc
 from tsad.types import FloatArray
 
@@ -43,7 +43,7 @@ def baseline_scores(method: str, task: Task, seed: int) -> FloatArray:
     def shrunk(x: FloatArray) -> Recording:
         block = x.shape[1] // BASELINE_POINTS
         blocks = x[:, : x.shape[1] // block * block].reshape(len(x), -1, block)
-        return Recording.from_pieces(list(blocks.mean(2)))
+        return Recording.from_segments(list(blocks.mean(2)))
 
     normal = np.random.default_rng(seed).permutation(task.normal)[:BASELINE_SEQUENCES]
     detector = tsad.create(method, window=BASELINE_WINDOW, seed=seed).fit(shrunk(normal))

@@ -5,8 +5,8 @@ python scripts/wandb_dashboard.py ENTITY [--project tsad]
 
 import argparse
 
-from tsad.experiments.dashboard import dashboard
-from tsad.experiments.tracking import PROJECT
+from tsad.training.dashboard import dashboard
+from tsad.training.tracking import PROJECT
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

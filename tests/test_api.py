@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import tsad
-from tests.runs import write_series
+from tests.sample_runs import write_series
 from tests.series import plant, wave
 
 X, LABELS = plant(wave(1500), "shape", 900)
@@ -47,5 +47,5 @@ def test_bad_settings_are_input_errors(options):
 
 def test_a_member_of_little_weight_can_be_heard_alone():
     result = tsad.detect(X)
-    assert result.insight.recipe.weights["stomp"] < 0.5
+    assert result.insight.aggregation.weights["stomp"] < 0.5
     assert result.rerank(members="stomp").flags[LABELS].any()

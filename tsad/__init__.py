@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tsad import _aliases
 from tsad._lazy import lazy_attributes
 from tsad.errors import InputError
 
@@ -12,21 +13,25 @@ __version__ = "0.1.0"
 if not (Path(__file__).parent / "configs").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
 
+_aliases.install()
+
 if TYPE_CHECKING:
     from tsad import kernels, metrics
     from tsad.api import Result, detect, open_run
     from tsad.detectors.base import Detector
+    from tsad.detectors.checks import check_detector
     from tsad.detectors.loading import load
-    from tsad.detectors.registry import create, methods
-    from tsad.service.repair import repair
-    from tsad.service.stream import Stream
+    from tsad.detectors.registry import create, methods, register
+    from tsad.monitoring.stream import Stream
+    from tsad.runs.repair import repair
 else:
     __getattr__ = lazy_attributes(
         __name__,
         {
             "Detector": "detectors.base",
             "Result": "api",
-            "Stream": "service.stream",
+            "Stream": "monitoring.stream",
+            "check_detector": "detectors.checks",
             "create": "detectors.registry",
             "detect": "api",
             "kernels": "",
@@ -34,7 +39,8 @@ else:
             "methods": "detectors.registry",
             "metrics": "",
             "open_run": "api",
-            "repair": "service.repair",
+            "register": "detectors.registry",
+            "repair": "runs.repair",
         },
     )
 
@@ -43,6 +49,7 @@ __all__ = [
     "InputError",
     "Result",
     "Stream",
+    "check_detector",
     "create",
     "detect",
     "kernels",
@@ -50,5 +57,6 @@ __all__ = [
     "methods",
     "metrics",
     "open_run",
+    "register",
     "repair",
 ]

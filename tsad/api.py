@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from tsad.errors import InputError
 from tsad.report.run_report import render_report
-from tsad.service.rerank import learn_weights, rerank
+from tsad.runs.rerank import learn_weights, rerank
 from tsad.store.atomic import replacing
 from tsad.store.run import Run
 from tsad.store.run_folder import check_destination, read_run, write_run
@@ -73,8 +73,8 @@ class Result(Run):
         if not 0 <= event < len(self.found):
             raise InputError(f"There is no event {event}; this run has {len(self.found)}, from 0.")
         start, stop = span = self.found[event].span
-        kept = {(a, b): mark for (a, b), mark in self.verdicts.items() if b <= start or a >= stop}
-        marked = replace(self, verdicts=kept if real is None else kept | {span: bool(real)})
+        kept = {(a, b): mark for (a, b), mark in self.feedback.items() if b <= start or a >= stop}
+        marked = replace(self, feedback=kept if real is None else kept | {span: bool(real)})
         vars(marked)["found"] = self.found  # Marks change no event, so the cached ones stand.
         return marked
 
@@ -85,7 +85,7 @@ class Result(Run):
 
     def fit(self) -> "Detector":
         """A model for new data: this run's method and recipe, fitted on its normal rows."""
-        from tsad.service.runs import fit_run
+        from tsad.runs.detection import fit_run
 
         return fit_run(self)
 
@@ -109,10 +109,10 @@ def detect(
     ``params`` are the method's settings, such as ``sensitivity``, and the reading options, such
     as ``columns``, ``time_column`` and ``label_column``.
     """
-    from tsad.data.reader import ReadOptions, read
     from tsad.detectors.registry import create
+    from tsad.io.reader import ReadOptions, read
     from tsad.kernels.threads import thread_limit
-    from tsad.service.runs import detect_run
+    from tsad.runs.detection import detect_run
 
     reading = {
         item.name: params.pop(item.name) for item in fields(ReadOptions) if item.name in params

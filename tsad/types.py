@@ -9,7 +9,7 @@ FloatArray = NDArray[np.floating]
 IntArray = NDArray[np.integer]
 BoolArray = NDArray[np.bool_]
 
-Pieces = list[FloatArray]
+Segments = list[FloatArray]
 """Unbroken stretches of one series, each ``(time, channels)``. No window spans two of them."""
 
 Span = tuple[int, int]

@@ -12,12 +12,12 @@ from playwright.sync_api import expect
 
 import tsad
 from tests.browser import chromium, watched_page
-from tests.runs import made_up_run, starts, write_series
+from tests.sample_runs import made_up_run, starts, write_series
 from tests.series import plant, wave
 from tsad.app.guard import Guard
 from tsad.app.server import serving
 from tsad.cli.main import main
-from tsad.service.sample import write_sample_set
+from tsad.runs.sample import write_sample_set
 
 MARKUP = "<img src=x onerror=alert(1)>"
 DRAWN = "document.querySelector('#plot .js-plotly-plot').data[0].x"
@@ -156,7 +156,7 @@ def test_explore(page, folder):
     for name in (f"Mark event {early} as false", f"Mark event {3 - early} as real"):
         press(page, name)
         expect(page.get_by_label(name)).to_have_attribute("aria-pressed", "true")
-    assert sorted(tsad.open_run("run").verdicts.values()) == [False, True]
+    assert sorted(tsad.open_run("run").feedback.values()) == [False, True]
     assert pd.read_csv(fetch(page, "labels.csv")).is_anomaly.idxmax() == 15_000
     press(page, "Weigh by marks")
     expect(page.locator(".command")).to_contain_text("--weight")

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from tests.runs import files_in, made_up_run
+from tests.sample_runs import files_in, made_up_run
 from tsad import InputError
 from tsad.app import commands, plans
 from tsad.app.guard import Guard

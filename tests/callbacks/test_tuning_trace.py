@@ -6,7 +6,7 @@ import pytest
 
 import tsad
 from tests.sequences import sequences, spoiled
-from tests.training import wandb_records
+from tests.trainers import wandb_records
 from tsad.cli.main import main
 
 SMALL = {"warmup_epochs": 1, "epochs": 3, "iterations": 2, "inner_steps": 2, "starts": 2}

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import tsad
-from tests.runs import files_in, made_up_run, write_series
+from tests.sample_runs import files_in, made_up_run, write_series
 from tests.series import plant, wave
 from tsad.cli.main import main
-from tsad.service.batch import folder_names
-from tsad.service.sample import FAULTS
+from tsad.runs.batch import folder_names
+from tsad.runs.sample import FAULTS
 
 QUICK = ["--method", "sub_pca"]
 
@@ -165,7 +165,7 @@ def test_export_gives_labels_and_a_model_with_the_new_recipe():
     assert main(["export", "run", "--labels", "labels.csv", "--model", "m.ckpt"]) == 0
     assert pd.read_csv("labels.csv").is_anomaly[900:950].any()
     model = tsad.load("m.ckpt")
-    assert model.insight_.recipe.members == (member,)
+    assert model.insight_.aggregation.members == (member,)
     flags = model.flag("b.csv")
     assert flags[900:950].any()
     assert not flags[:700].any()

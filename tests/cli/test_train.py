@@ -12,12 +12,12 @@ import yaml
 
 import tsad
 from tests.series import wave
-from tests.training import wandb_records
+from tests.trainers import wandb_records
 from tsad.cli.main import main
-from tsad.experiments.train_config import TrainingCli
 from tsad.models.ensemble import AutoencoderEnsemble
 from tsad.models.forecaster import Forecaster
 from tsad.models.watch import watching
+from tsad.training.config import TrainingCli
 
 ROOT = Path(__file__).parents[2]
 SMALL = {"members": 4, "width": 8, "layers": 1, "window": 8, "steps": 3, "dropout": 0.2}
@@ -55,7 +55,7 @@ def in_child(*arguments):
 
 
 def callback(name, **arguments):
-    return f"--trainer.callbacks+={{class_path: tests.training.{name}, init_args: {arguments}}}"
+    return f"--trainer.callbacks+={{class_path: tests.trainers.{name}, init_args: {arguments}}}"
 
 
 def test_the_checkpoint_is_the_model_that_fit_gives(unbroken, data, tmp_path):

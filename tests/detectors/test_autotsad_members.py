@@ -31,9 +31,9 @@ def mean_over_windows(scores, window):
 @pytest.mark.parametrize("method", MEMBERS)
 def test_a_jump_counts_unless_it_is_a_cut(method):
     x = wave(3000)
-    pieces = [x[:1512], x[1537:]]
-    masked = tsad.create(method).fit_score(Recording.from_pieces([*pieces, x[:3]]))[:-3]
-    joined = tsad.create(method).fit_score(np.concatenate(pieces))
+    segments = [x[:1512], x[1537:]]
+    masked = tsad.create(method).fit_score(Recording.from_segments([*segments, x[:3]]))[:-3]
+    joined = tsad.create(method).fit_score(np.concatenate(segments))
     near = slice(1500, 1525)
     assert masked[near].mean() - np.median(masked) < joined[near].mean() - np.median(joined)
 

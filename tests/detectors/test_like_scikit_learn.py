@@ -7,7 +7,7 @@ import pytest
 from sklearn import ensemble, neighbors, svm
 
 import tsad
-from tsad.detectors.forest import Forest
+from tsad.detectors.density.forest import Forest
 
 rng = np.random.default_rng(0)
 OLD, NEW = rng.normal(size=(300, 4)), 1.5 * rng.normal(size=(80, 4))

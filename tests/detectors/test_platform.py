@@ -8,7 +8,7 @@ import pytest
 import tsad
 from tests.series import plant, wave
 from tsad.data.recording import Recording
-from tsad.detectors.grubbs import critical_value
+from tsad.detectors.statistical.grubbs import critical_value
 
 rng = np.random.default_rng(0)
 OLD, NEW = rng.normal(size=(120, 4)) * [3, 1, 1, 0.5], 2 * rng.normal(size=(12, 4))
@@ -64,7 +64,7 @@ def test_grubbs_has_the_tabled_limits_and_sees_outliers_that_hide_each_other():
 def test_merlin_finds_the_exact_discord_of_every_length():
     x = plant(wave(200, 20), "shape", 130, 10)[0]
     detector = tsad.create("merlin", min_length=8, max_length=12)
-    detector.fit(Recording.from_pieces([x[:90], x[90:]]))
+    detector.fit(Recording.from_segments([x[:90], x[90:]]))
     assert [found["length"] for found in detector.discords_] == [8, 9, 10, 11, 12]
     for found in detector.discords_:
         length = found["length"]

@@ -3,7 +3,7 @@ import pytest
 
 import tsad
 from tests.series import plant, wave
-from tsad.data.windows import spread
+from tsad.kernels.windows import reverse_windowing
 
 
 def test_hbos_sums_the_surprise_of_each_place_in_the_window():
@@ -14,7 +14,7 @@ def test_hbos_sums_the_surprise_of_each_place_in_the_window():
         density, edges = np.histogram(column, 7, density=True)
         expected -= np.log2(density[np.digitize(column, edges[1:-1])] + 0.1) / 3
     scores = tsad.create("hbos", window=3, bins=7, scaling="none").fit_score(x)
-    np.testing.assert_allclose(scores, spread(expected, np.arange(len(windows)), 3, 300))
+    np.testing.assert_allclose(scores, reverse_windowing(expected, np.arange(len(windows)), 3, 300))
 
 
 def test_hbos_scores_rise_beyond_the_training_range():
@@ -32,7 +32,9 @@ def test_poly_equals_fitting_each_window_on_its_own():
         curve = np.polyval(np.polyfit(places[around], stretch[around], 2), places)
         expected.append(np.sqrt(np.mean((stretch - curve)[~around] ** 2)))
     scores = tsad.create("poly", window=8, degree=2, scaling="none").fit_score(x)
-    np.testing.assert_allclose(scores, spread(np.array(expected), np.arange(193), 8, 200))
+    np.testing.assert_allclose(
+        scores, reverse_windowing(np.array(expected), np.arange(193), 8, 200)
+    )
 
 
 @pytest.mark.parametrize(

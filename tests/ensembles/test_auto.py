@@ -4,8 +4,8 @@ from scipy.signal import lfilter
 
 import tsad
 from tests.series import plant, wave
-from tsad.detectors.kmeans import KMeans
-from tsad.experiments.clean_series import KINDS, clean_series
+from tsad.datasets.clean_series import KINDS, clean_series
+from tsad.detectors.distance.kmeans import KMeans
 
 FAULTS = ["spike", "level", "variance", "shape", "flat"]
 

@@ -7,8 +7,8 @@ import yaml
 
 import tsad
 from tests.series import plant, wave
-from tsad.combine.rankings import Ranking
 from tsad.ensembles.autotsad.pool import BASE_METHODS
+from tsad.scoring.rankings import Ranking
 
 FEW = {"members": "stomp,kmeans", "kinds": "hmirror,noise", "cleaning": False}
 X = plant(wave(), "shape", 1200)[0]
@@ -76,7 +76,7 @@ def test_each_fallback_gives_a_result_and_a_note(x, settings, note):
 
 def test_only_winners_count_if_asked():
     result = tsad.detect(X, "autotsad", pool="winners", lengths=50, **FEW | {"kinds": "hmirror"})
-    (used,) = result.insight.recipe.choose(list(result.members), result.insight.rankings)
+    (used,) = result.insight.aggregation.choose(list(result.members), result.insight.rankings)
     assert result.insight.members[used]["wins"] == 1
 
 

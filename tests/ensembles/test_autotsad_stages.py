@@ -6,12 +6,12 @@ import pytest
 import tsad
 from tests.series import plant, wave
 from tsad.augment.inject import KINDS
-from tsad.data.windows import runs
 from tsad.ensembles.autotsad.cleaning import clean, suspects, trim
 from tsad.ensembles.autotsad.pool import make_pool, period_and_window
 from tsad.ensembles.autotsad.quality import Quality, measure_quality
 from tsad.ensembles.autotsad.regimes import sampled_regimes, snippet_count, snippet_regimes
 from tsad.ensembles.autotsad.training import make_training_data
+from tsad.kernels.windows import runs
 
 
 def two_regimes():
@@ -88,7 +88,7 @@ def test_every_kind_and_length_is_planted_in_every_regime_and_never_across_a_cut
     planted = {(case.regime.name, case.injection.kind, case.length) for case in data.cases}
     assert len(planted) == 2 * len(KINDS) * 3
     for case in data.cases:
-        before, after = np.concatenate(case.regime.pieces), np.concatenate(case.pieces)
+        before, after = np.concatenate(case.regime.segments), np.concatenate(case.segments)
         ((start, stop),) = runs(case.labels)
         np.testing.assert_array_equal(after[:start], before[:start])
         np.testing.assert_array_equal(after[stop:], before[len(before) - len(after) + stop :])

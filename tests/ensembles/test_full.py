@@ -3,8 +3,9 @@ import pytest
 
 import tsad
 from tests.series import plant, wave
-from tsad.ensembles.full import guest_weights
-from tsad.ensembles.hearing import Hearing, Witness
+from tsad.data.recording import Recording
+from tsad.ensembles.context import EnsembleContext
+from tsad.ensembles.full import auxiliary_weights
 
 
 @pytest.fixture(scope="module")
@@ -40,14 +41,13 @@ def test_twins_share_a_weight_and_dissenters_lose_theirs():
         "redundancy": dict(zip(guests, [1, 2, 2, 1], strict=True)),
         "agreement": dict(zip(guests, [1, 1, 1, 0], strict=True)),
     }
-    weights = guest_weights(guests, figures, spread=1.5)
+    weights = auxiliary_weights(guests, figures, spread=1.5)
     assert list(weights.values()) == pytest.approx([1, 0.5, 0.5, 0])
 
 
 def test_networks_learn_on_the_cleaned_series_or_on_the_training_rows():
     x = np.arange(1000.0)[:, None]
-    witnesses = {"spike": Witness(tsad.create("spike"), 1.0, "edge")}
-    evidence = {"spike": (np.abs(x[:, 0] - 500) < 20) * 1.0}
-    cleaned = Hearing([x], None, False, witnesses, evidence).normal
+    recording, suspicion = Recording.from_segments([x]), (np.abs(x[:, 0] - 500) < 20) * 1.0
+    cleaned = EnsembleContext(recording, [x], None, False, suspicion).normal
     assert cleaned.cuts == (481,) and not (np.abs(cleaned.values - 500) < 20).any()
-    assert Hearing([x], 300, False, witnesses, evidence).normal.values.max() == 299
+    assert EnsembleContext(recording, [x], 300, False, suspicion).normal.values.max() == 299

@@ -4,12 +4,12 @@ from scipy.stats import binom, rankdata
 
 import tsad
 from tests.series import plant, wave
-from tsad.combine.selective import (
+from tsad.scoring.selective import (
     CONSENSUSES,
     Consensuses,
     Ranker,
     ScoreMixture,
-    SelectiveBlend,
+    SelectiveAggregator,
     choose_horizontally,
     choose_vertically,
 )
@@ -31,7 +31,7 @@ def test_blind_members_are_not_preferred(choose):
 @pytest.mark.parametrize("strategy", ["vertical", "horizontal"])
 def test_the_blend_is_one_over_a_rank_that_puts_the_anomalies_first(strategy):
     table = five_good_and_two_blind()
-    scores = SelectiveBlend.fit(table, strategy)(table)
+    scores = SelectiveAggregator.fit(table, strategy)(table)
     assert np.isin(np.argsort(-scores)[:20], np.arange(10, 40)).mean() >= 0.8
     np.testing.assert_allclose(1 / scores, rankdata(-scores))
 

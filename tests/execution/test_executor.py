@@ -4,7 +4,7 @@ import time
 import pytest
 
 from tsad import InputError
-from tsad.execution import Executor, Parcel
+from tsad.execution import Executor, FilePayload
 from tsad.kernels.threads import thread_count
 
 
@@ -58,11 +58,11 @@ def test_one_core_or_one_task_needs_no_process(jobs, items):
 def test_a_parcel_outlives_its_file_and_errors_name_the_original(tmp_path):
     path = tmp_path / "pump.csv"
     path.write_text("1\n2\n")
-    parcel = Parcel.packed(path)
+    payload = FilePayload.packed(path)
     path.unlink()
-    with pytest.raises(InputError) as refusal, parcel.opened() as copy:
+    with pytest.raises(InputError) as refusal, payload.opened() as copy:
         assert (copy.name, copy.read_text()) == ("pump.csv", "1\n2\n")
         raise InputError(f"{copy} is too short.")
     assert str(refusal.value) == f"{path} is too short."
-    with pytest.raises(InputError, match="Cannot read"), Parcel.packed(path).opened():
+    with pytest.raises(InputError, match="Cannot read"), FilePayload.packed(path).opened():
         pass

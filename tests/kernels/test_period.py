@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.series import wave
-from tsad.experiments.clean_series import clean_series
+from tsad.datasets.clean_series import clean_series
 from tsad.kernels.period import autocorrelation, estimate_period
 
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from sklearn import metrics as reference
 
 from tsad import InputError, metrics
-from tsad.data.windows import runs
-from tsad.metrics.flagged import Tally
+from tsad.kernels.windows import runs
+from tsad.metrics.flagged import ConfusionCounts
 from tsad.metrics.named import check_measure
 
 rows = st.lists(st.tuples(st.booleans(), st.integers(0, 5)), min_size=2, max_size=40)
@@ -53,7 +53,7 @@ def test_point_measures_equal_scikit_learn(pairs):
 def test_the_sweep_equals_counting_at_each_threshold(pairs):
     labels, scores = map(np.array, zip(*pairs, strict=True))
     thresholds = np.arange(-1.0, 6)
-    tally = Tally.sweep(labels, scores, thresholds)
+    tally = ConfusionCounts.sweep(labels, scores, thresholds)
     for index, threshold in enumerate(thresholds):
         flags = scores > threshold
         hit = [b - a for a, b in runs(labels) if flags[a:b].any()]

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tsad import InputError
-from tsad.data.windows import runs
+from tsad.kernels.windows import runs
 from tsad.metrics import range_pr_auc, vus_pr
 
 
@@ -65,3 +65,15 @@ def test_perfect_scores_get_one_and_constant_scores_nothing():
 def test_labels_without_an_anomaly_are_refused():
     with pytest.raises(InputError, match="no anomaly"):
         vus_pr(np.zeros(50), np.arange(50), 10)
+
+
+def test_by_steps_and_without_a_buffer_it_is_average_precision():
+    from sklearn.metrics import average_precision_score
+
+    from tsad.metrics import vus_pr
+
+    labels = np.arange(200) // 10 == 12
+    scores = np.random.default_rng(0).normal(size=200) + labels
+    by_steps = vus_pr(labels, scores, 0, area="step")
+    assert by_steps == pytest.approx(average_precision_score(labels, scores))
+    assert by_steps != pytest.approx(vus_pr(labels, scores, 0))

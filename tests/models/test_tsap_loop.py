@@ -4,16 +4,16 @@ import torch
 from tests.sequences import sequences, spoiled
 from tsad import InputError
 from tsad.augment.closed_form import ClosedForm
-from tsad.augment.space import Lane, Space
+from tsad.augment.space import LevelRange, Space
 from tsad.models.training import fit, seeded
-from tsad.models.tsap import Schedule, SelfTuning
-from tsad.models.tsap_alignment import Alignment, Cloud
-from tsad.models.tsap_networks import CompactNetwork, PaperNetwork
-from tsad.models.tsap_pools import Pool
-from tsad.models.tsap_pretraining import AugmenterPretraining, Lessons
-from tsad.models.tsap_starts import Starts
+from tsad.models.tsap.alignment import Alignment, WeightedEmbeddings
+from tsad.models.tsap.module import Schedule, SelfTuning
+from tsad.models.tsap.networks import CompactNetwork, PaperNetwork
+from tsad.models.tsap.pools import Pool
+from tsad.models.tsap.pretraining import AugmenterPretraining, Lessons
+from tsad.models.tsap.starts import Starts
 
-SPACE = Space([Lane("mean_shift", 0.1, 10)], 64, 8, 32)
+SPACE = Space([LevelRange("mean_shift", 0.1, 10)], 64, 8, 32)
 CONVERGED = Alignment(blur=1.0, scaling=0.999)
 
 
@@ -75,7 +75,7 @@ def test_the_unrolled_steps_are_adams():
 
 
 def cloud(points):
-    return Cloud(points[None], torch.full((1, len(points)), 1 / len(points)))
+    return WeightedEmbeddings(points[None], torch.full((1, len(points)), 1 / len(points)))
 
 
 def test_the_loss_is_lowest_at_the_true_level_and_ignores_the_embeddings_scale():
@@ -127,7 +127,7 @@ def test_the_papers_network_has_its_published_size():
 
 
 def test_a_pretrained_augmenter_imitates_the_exact_generator():
-    space = Space([Lane("mean_shift", 1, 3)], 64, 16, 32)
+    space = Space([LevelRange("mean_shift", 1, 3)], 64, 16, 32)
     lessons = Lessons(torch.tensor(sequences(50)[..., 0]).float(), space, 250, 16)
     with seeded(0):
         module, unseen = (

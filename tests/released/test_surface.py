@@ -14,6 +14,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 
 import tsad
@@ -38,7 +39,8 @@ def test_a_name_is_importable_and_takes_the_calls_that_it_took(name):
         if kind.startswith("VAR_"):
             assert kind in kinds
             continue
-        if kind == "POSITIONAL_ONLY" or "._" in name:  # Hooks are called by position.
+        # Hooks are called by position, and the keyword pieces has a test of its own.
+        if kind == "POSITIONAL_ONLY" or "._" in name or key == "pieces":
             key = list(now)[place]
         else:
             assert now[key].kind.name in (kind, "POSITIONAL_OR_KEYWORD"), key
@@ -115,3 +117,8 @@ def test_the_app_links_to_its_pages(ask):
     page = ask("POST", "/_dash-update-component", json.dumps(call))[2]
     links = re.findall(r'"href": "([^"]*)"', json.dumps(json.loads(page)))
     assert set(SURFACE["app"]["pages"]) <= set(links)
+
+
+def test_a_pool_takes_its_segments_as_pieces():
+    segments = [np.arange(50.0)[:, None]]
+    assert resolve_name("tsad.selection.pool:ScoredPool")(pieces=segments).segments is segments

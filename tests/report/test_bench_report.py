@@ -3,9 +3,9 @@ from pathlib import Path
 import tsad.configs
 from tests.browser import chromium, watched_page
 from tests.folders import write_folder, write_suite
+from tsad.benchmark.bench import run_bench
+from tsad.benchmark.plan import Plan
 from tsad.execution import Executor
-from tsad.experiments.bench import run_bench
-from tsad.experiments.plan import Plan
 from tsad.report.bench_report import write_bench_report
 
 

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 import tsad
 from tests.browser import chromium, watched_page
-from tests.runs import made_up_run
+from tests.sample_runs import made_up_run
 from tests.series import wave
 from tsad.data.recording import Recording
 from tsad.data.timeaxis import TimeAxis
 from tsad.report.curves import extremes
 from tsad.report.run_report import render_report
-from tsad.service.runs import score_run
+from tsad.runs.detection import score_run
 
 NAME = "</script><img src=x onerror=alert(1)><b>&amp;"
 DRAWN = "document.getElementById('overview').data"
@@ -97,7 +97,7 @@ def test_a_million_rows_stay_under_10_mb_and_an_event_shows_every_row(show, tmp_
 
 @pytest.mark.filterwarnings("error")
 def test_one_scored_row_gets_a_report():
-    run = score_run(tsad.create("sub_pca").fit(wave(500)), Recording.from_pieces([np.ones(1)]))
+    run = score_run(tsad.create("sub_pca").fit(wave(500)), Recording.from_segments([np.ones(1)]))
     assert "in 1 row" in render_report(run)
 
 

@@ -15,7 +15,7 @@ class Given(Member):
     def create(self, seed):
         return None
 
-    def run(self, pieces, seed):
+    def run(self, segments, seed):
         if not self.settings["scores"]:
             raise RuntimeError("It broke.")
         return None, np.array(self.settings["scores"], dtype=float)

@@ -7,8 +7,8 @@ from scipy.stats import zscore
 import tsad
 from tests.selection.pools import LABELS, QUICK, VALUES, given, noise, sighted
 from tests.series import wave
-from tsad.combine.recipe import Recipe
-from tsad.data.reader import read
+from tsad.io.reader import read
+from tsad.scoring.aggregation import AggregationConfig
 from tsad.selection import aug, clean
 from tsad.selection.hits import hub_weights
 from tsad.selection.pool import ScoredPool
@@ -99,7 +99,7 @@ def test_a_bounded_score_still_raises_alarms(method):
 
 @pytest.mark.parametrize("method", ["outlier_ensemble", "hits"])
 def test_a_recipe_replaces_what_was_learned(method):
-    detector = tsad.create(method, pool=QUICK).fit(wave(600))
-    detector.rejoin(Recipe(members=("POLY_2_1",)))
+    detector = tsad.create(method, pool=QUICK)
+    detector.fit(wave(600), aggregation=AggregationConfig(members=("POLY_2_1",)))
     members = detector.explain(read(VALUES)).members
     assert np.corrcoef(detector.score(VALUES), members["POLY_2_1"])[0, 1] == pytest.approx(1)

@@ -11,7 +11,7 @@ import tsad
 from tests.selection.pools import QUICK, ROWS, VALUES, given, noise, sighted
 from tests.series import plant as spoil
 from tests.series import wave
-from tsad.combine.ranks import kendall_distance
+from tsad.scoring.ranks import kendall_distance
 from tsad.selection import cluster_quality, mass, synthetic
 from tsad.selection.centrality import kendall_distances
 from tsad.selection.kemeny import kemeny

@@ -5,8 +5,8 @@ import tsad
 from tests.selection.pools import LABELS, QUICK, ROWS, VALUES, given, sighted
 from tests.series import wave
 from tsad.detectors.catalogue import CATALOGUE
+from tsad.selection.cache import Cache
 from tsad.selection.candidates import Member, load_pool, peak_window
-from tsad.selection.memory import Memory
 from tsad.selection.pool import ScoredPool
 
 METHODS = [*CATALOGUE["study", "selection"], *CATALOGUE["study", "generation"]]
@@ -65,7 +65,7 @@ def test_cached_scores_are_not_computed_again(tmp_path, monkeypatch):
 
 
 def test_shared_work_is_billed_to_each_user_once(monkeypatch):
-    memory, clock = Memory(), [0]
+    memory, clock = Cache(), [0]
     monkeypatch.setattr("time.process_time", lambda: clock[0])
 
     def work(seconds, *needs):

@@ -10,7 +10,7 @@ from tsad.selection.pretrained.features import FEATURES, series_features
 from tsad.selection.pretrained.models import Selectors
 from tsad.selection.pretrained.training import (
     TRAINERS,
-    Lesson,
+    TrainingExample,
     g_means,
     smooth_dcg,
     train_selectors,
@@ -26,13 +26,13 @@ def rough(seed):
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):
     """Selectors that were taught that stomp suits waves, and poly suits noise."""
-    lessons = [
-        Lesson("series", "made", series_features([x[:, None]]), {"hbos": 0.4, best: 0.9})
+    examples = [
+        TrainingExample("series", "made", series_features([x[:, None]]), {"hbos": 0.4, best: 0.9})
         for seed in range(8)
         for x, best in ((wave(3000, 30 + 5 * seed, seed=seed), "stomp"), (rough(seed), "poly"))
     ]
     path = tmp_path_factory.mktemp("selectors") / "mine.tsad"
-    train_selectors(lessons, load_pool(POOL)).save(path)
+    train_selectors(examples, load_pool(POOL)).save(path)
     return path
 
 

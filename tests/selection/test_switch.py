@@ -6,7 +6,7 @@ import pytest
 import tsad
 from tests.series import plant, wave
 from tsad.data.recording import Recording
-from tsad.data.splits import joined
+from tsad.datasets.splits import joined
 from tsad.selection.switch_features import FEATURES, describe_series
 
 
@@ -16,12 +16,12 @@ def example(kind, seed):
     if kind == "swell":
         x = wave(400, 40, noise=0.02, seed=seed)
         x[labels] += 6 * np.hanning(60)
-    return replace(Recording.from_pieces([x]), labels=labels)
+    return replace(Recording.from_segments([x]), labels=labels)
 
 
 @pytest.fixture(scope="module")
 def switch():
-    files = [Recording.from_pieces([wave(400, 40, noise=0.02, seed=50)])]
+    files = [Recording.from_segments([wave(400, 40, noise=0.02, seed=50)])]
     files += [example(kind, seed) for kind in ("frozen", "swell") for seed in range(4)]
     members = ["grubbs", "sensor_fault"]
     detector = tsad.create("dynamic_switch", members=members, measure="composite_f1", epochs=40)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import tsad
-from tests.runs import files_in, made_up_run
+from tests.sample_runs import files_in, made_up_run
 from tsad.store.run_folder import write_run
 
 

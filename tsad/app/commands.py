@@ -6,9 +6,9 @@ from dataclasses import fields
 from typing import Any
 
 from tsad.app.jobs import Words
-from tsad.combine.recipe import Recipe
-from tsad.data.options import ReadOptions
-from tsad.service.spelling import spell_value
+from tsad.detectors.spelling import spell_value
+from tsad.io.options import ReadOptions
+from tsad.scoring.aggregation import AggregationConfig
 from tsad.store.run import Run
 
 _SWITCHED_OFF = {"header": "--no-header", "day_first": "--month-first", "dynamic": "--static"}
@@ -40,15 +40,15 @@ def reading_options(reading: ReadOptions) -> dict[str, Any]:
 def rerank(folder: str, run: Run) -> Words:
     """The command that brings a run folder, in whatever state, to this one."""
     options: dict[str, Any] = {}
-    if run.original is not None and (recipe := run.insight.recipe) is not None:
-        picked = recipe.members is not None
-        options = {"members": recipe.members} if picked else {"ranking": recipe.ranking}
-        first = run.original.recipe or Recipe()
+    if run.original is not None and (aggregation := run.insight.aggregation) is not None:
+        picked = aggregation.members is not None
+        options = {"members": aggregation.members} if picked else {"ranking": aggregation.ranking}
+        first = run.original.aggregation or AggregationConfig()
         options |= {
-            "k": None if picked else recipe.k or len(run.scoring.members),
-            "combination": recipe.combination,
-            "normalisation": recipe.normalisation,
-            "weight": None if recipe.weights == first.weights else recipe.weights,
+            "k": None if picked else aggregation.k or len(run.scoring.members),
+            "combination": aggregation.combination,
+            "normalisation": aggregation.normalisation,
+            "weight": None if aggregation.weights == first.weights else aggregation.weights,
         }
     if run.sensitivity != run.settings.get("sensitivity", 1.0):
         options["sensitivity"] = run.sensitivity

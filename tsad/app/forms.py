@@ -10,8 +10,8 @@ from tsad.app.widgets import Id, choice, field, hint, problem
 from tsad.app.wiring import Callbacks, desk
 from tsad.detectors.registry import create, describe, detector_class, methods
 from tsad.detectors.settings import Setting, declared_settings
+from tsad.detectors.spelling import parse_value, spell_value
 from tsad.errors import InputError
-from tsad.service.spelling import parse_value, spell_value
 
 on = Callbacks()
 

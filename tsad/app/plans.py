@@ -15,10 +15,10 @@ import yaml
 from tsad.app import commands
 from tsad.app.jobs import Words
 from tsad.app.workspace import EXPERIMENTS, Workspace
-from tsad.experiments.candidates import RANDOM, Candidate
-from tsad.experiments.datasets import SeriesSet, find_datasets
-from tsad.experiments.plan import Plan
-from tsad.experiments.runner import file_name
+from tsad.benchmark.candidates import RANDOM, Candidate
+from tsad.benchmark.plan import Plan
+from tsad.datasets.discovery import SeriesSet, find_datasets
+from tsad.io.writing import file_name
 from tsad.store.atomic import replacing
 from tsad.store.run_tables import plain
 

@@ -18,7 +18,7 @@ from tsad.app import forms, progress, transfers
 from tsad.app.guard import Guard
 from tsad.app.jobs import Jobs
 from tsad.app.open_runs import OpenRuns
-from tsad.app.pages import compare, detect, events, explore, models, recipe, train
+from tsad.app.pages import aggregation, compare, detect, events, explore, models, train
 from tsad.app.widgets import section
 from tsad.app.wiring import Callbacks, Desk, desk, sentence
 from tsad.app.workspace import Workspace
@@ -60,7 +60,7 @@ def create_app(folder: Path, guard: Guard, upload_limit: float = 500) -> flask.F
     app.layout = html.Div(
         [dcc.Location(id="url", refresh="callback-nav"), html.Nav(id="nav"), html.Main(id="page")]
     )
-    for module in (forms, progress, events, recipe, models, *_PAGES.values()):
+    for module in (forms, progress, events, aggregation, models, *_PAGES.values()):
         module.on.attach(app)
     on.attach(app)
     policy = (

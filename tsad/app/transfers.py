@@ -11,7 +11,7 @@ from tsad.app.wiring import desk, sentence
 from tsad.app.workspace import UPLOADS
 from tsad.errors import InputError
 from tsad.report.run_report import render_report
-from tsad.service.batch import folder_names
+from tsad.runs.batch import folder_names
 from tsad.store.atomic import replacing
 from tsad.store.run_tables import write_events, write_labels, write_scores
 

@@ -6,9 +6,9 @@ from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
-from tsad.data.folders import data_files
+from tsad.benchmark.folder import ARCHIVE as BENCHMARK
+from tsad.datasets.folders import data_files
 from tsad.errors import InputError
-from tsad.experiments.bench_folder import ARCHIVE as BENCHMARK
 from tsad.store.run_folder import ARCHIVE
 
 UPLOADS, RUNS, EXPERIMENTS, SAMPLES = "uploads", "runs", "experiments", "samples"

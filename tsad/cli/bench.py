@@ -9,12 +9,12 @@ import typer
 from tsad.cli import experiment_options as shared
 from tsad.cli import options, terminal
 from tsad.cli.reading import with_reading
-from tsad.data.options import ReadOptions
 from tsad.errors import InputError
+from tsad.io.options import ReadOptions
 
 if TYPE_CHECKING:
-    from tsad.experiments.results import Benchmark
-    from tsad.experiments.tracking import Tracker
+    from tsad.benchmark.results import Benchmark
+    from tsad.training.tracking import Tracker
 
 _LISTED = 5
 
@@ -59,11 +59,11 @@ def command(
 
     Run again, it skips the work that is finished.
     """
+    from tsad.benchmark.bench import run_bench
+    from tsad.benchmark.plan import Plan
     from tsad.execution import Executor
-    from tsad.experiments.bench import run_bench
-    from tsad.experiments.plan import Plan
-    from tsad.experiments.tracking import track
     from tsad.report.bench_report import write_bench_report
+    from tsad.training.tracking import track
 
     plan = (Plan() if config is None else Plan.load(config)).changed(
         reading,

@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Make a sample series with four faults, find them, and say where the report is."""
     from tsad.api import detect
-    from tsad.service.sample import write_sample
+    from tsad.runs.sample import write_sample
     from tsad.store.run_folder import check_destination
 
     check_destination(out)

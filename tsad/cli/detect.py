@@ -7,8 +7,8 @@ import typer
 
 from tsad.cli import options, terminal
 from tsad.cli.reading import with_reading
-from tsad.data.options import ReadOptions
 from tsad.errors import InputError
+from tsad.io.options import ReadOptions
 
 if TYPE_CHECKING:
     from tsad.store.run import Run
@@ -42,7 +42,7 @@ def command(
     from tsad.detectors.settings import declared_settings
     from tsad.execution import Executor
     from tsad.report.wording import cautions, headline
-    from tsad.service.batch import Request, tasks
+    from tsad.runs.batch import Request, tasks
 
     given = options.parse_settings(settings, sensitivity=sensitivity, seed=seed)
     method, given = options.choose_method(method, config, given)
@@ -79,7 +79,7 @@ def command(
 
 
 def _log_to_wandb(run: "Run", folder: Path) -> None:
-    from tsad.experiments.tracking import track
+    from tsad.training.tracking import track
 
     with track(folder, "detect", {"method": run.method} | run.settings, wandb=True) as tracker:
         tracker.summary({"rows": len(run.recording), "events": len(run.found)} | run.measures)

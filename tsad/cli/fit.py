@@ -8,7 +8,7 @@ import typer
 
 from tsad.cli import options, terminal
 from tsad.cli.reading import with_reading
-from tsad.data.options import ReadOptions
+from tsad.io.options import ReadOptions
 
 
 @with_reading("group_by")
@@ -31,9 +31,9 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Learn normal behaviour and a threshold, for tsad score, stream and repair."""
-    from tsad.data.notes import count
-    from tsad.data.reader import read
+    from tsad.data.read_log import count
     from tsad.detectors.registry import create
+    from tsad.io.reader import read
     from tsad.kernels.threads import thread_limit
     from tsad.store.atomic import check_target
 

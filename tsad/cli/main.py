@@ -18,6 +18,7 @@ COMMANDS = {
     "fit": "fit",
     "score": "score",
     "stream": "stream",
+    "watch": "watch",
     "repair": "repair",
     "train": "train",
     "tune": "tune",

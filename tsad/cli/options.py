@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from tsad.detectors.spelling import as_number, parse_value
 from tsad.errors import InputError
-from tsad.service.spelling import as_number, parse_value
 from tsad.store.yaml_file import read_yaml
 
 Method = Annotated[str, typer.Option(help="The detector; see tsad list.")]

@@ -9,8 +9,8 @@ import typer
 from tsad.cli import experiment_options as shared
 from tsad.cli import options, terminal
 from tsad.cli.reading import with_reading
-from tsad.data.options import ReadOptions
 from tsad.errors import InputError
+from tsad.io.options import ReadOptions
 
 
 @with_reading("group_by")
@@ -51,8 +51,13 @@ def command(
 
     Use them with: tsad detect FILE --method ureg --set selectors=OUT --set pool=POOL
     """
+    from tsad.benchmark.pretraining import (
+        PretrainConfig,
+        cross_validate,
+        make_examples,
+        training_series,
+    )
     from tsad.execution import Executor
-    from tsad.experiments.pretraining import Course, cross_validate, take_lessons, training_series
     from tsad.store.atomic import check_target
 
     given: dict[str, Any] = {
@@ -64,18 +69,18 @@ def command(
         "credit": credit,
         "seed": seed,
     }
-    course = Course() if config is None else Course.load(config)
-    course = replace(course, **{key: value for key, value in given.items() if value is not None})
-    series = training_series(data or []) if data or not course.generated else []
+    plan = PretrainConfig() if config is None else PretrainConfig.load(config)
+    plan = replace(plan, **{key: value for key, value in given.items() if value is not None})
+    series = training_series(data or []) if data or not plan.generated else []
     check_target(out, *(item.path for item in series), *([config] if config else []))
-    if absent := set(course.collections) - {item.collection for item in series}:
+    if absent := set(plan.collections) - {item.collection for item in series}:
         raise InputError(f"The data has no collection {min(map(str, absent))!r}.")
-    allowed = [item for item in series if course.allows(item.collection)]
+    allowed = [item for item in series if plan.allows(item.collection)]
     with terminal.progress(quiet), Executor(jobs) as executor:
-        lessons = take_lessons(allowed, course, executor, cache, reading)
-        selectors = course.train(lessons)
+        examples = make_examples(allowed, plan, executor, cache, reading)
+        selectors = plan.train(examples)
         selectors.save(out)
-        table = cross_validate(lessons, course) if evaluate else None
+        table = cross_validate(examples, plan) if evaluate else None
     if quiet:
         return
     if table is not None and table.empty:
@@ -83,5 +88,5 @@ def command(
     elif table is not None:
         rows = [[name, *(f"{value:.3f}" for value in row)] for name, *row in table.itertuples()]
         terminal.print_table([["VUS-PR", *table], *rows])
-    learned = f"{len(lessons):,} series and {len(selectors.methods)} members"
+    learned = f"{len(examples):,} series and {len(selectors.methods)} members"
     print(terminal.printable(f"Trained {', '.join(selectors.models)} on {learned}: {out}"))

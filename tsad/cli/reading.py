@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tsad.data.options import ReadOptions
+from tsad.io.options import ReadOptions
 
 
 def _option(kind: Any, help: str, *names: str, metavar: str | None = None) -> Any:

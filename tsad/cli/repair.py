@@ -8,7 +8,7 @@ import typer
 
 from tsad.cli import options, terminal
 from tsad.cli.reading import with_reading
-from tsad.data.options import ReadOptions
+from tsad.io.options import ReadOptions
 
 
 @with_reading()
@@ -35,11 +35,11 @@ def command(
 
     Every other value stays as it was, and the input is never overwritten.
     """
-    from tsad.data.files.rewriting import check_format
-    from tsad.data.notes import count
+    from tsad.data.read_log import count
+    from tsad.io.rewriting import check_format
     from tsad.kernels.threads import thread_limit
     from tsad.report.wording import cautions
-    from tsad.service.repair import repair
+    from tsad.runs.repair import repair
     from tsad.store.atomic import check_target
 
     check_target(out, file, model)

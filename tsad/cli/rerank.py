@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from tsad.cli import options, terminal
-from tsad.service.spelling import as_number
+from tsad.detectors.spelling import as_number
 
 
 def command(

@@ -7,7 +7,7 @@ import typer
 
 from tsad.cli import options, terminal
 from tsad.cli.reading import with_reading
-from tsad.data.options import ReadOptions
+from tsad.io.options import ReadOptions
 
 Model = Annotated[Path, typer.Argument(metavar="MODEL", help="From tsad fit or tsad train.")]
 Sensitivity = Annotated[
@@ -33,12 +33,12 @@ def command(
     Several files, or the groups of --group-by, each get a folder inside DIR.
     """
     from tsad.api import Result
-    from tsad.data.files.source import plain_name
-    from tsad.data.reader import read_groups
     from tsad.detectors.loading import load
+    from tsad.io.reader import read_groups
+    from tsad.io.source import plain_name
     from tsad.kernels.threads import thread_limit
-    from tsad.service.batch import folder_names
-    from tsad.service.runs import score_run
+    from tsad.runs.batch import folder_names
+    from tsad.runs.detection import score_run
     from tsad.store.run_folder import check_destination
 
     detector = load(model)

@@ -15,7 +15,7 @@ import typer
 from tsad.cli import options, terminal
 from tsad.cli.reading import with_reading
 from tsad.cli.score import Model, Sensitivity
-from tsad.data.options import ReadOptions
+from tsad.io.options import ReadOptions
 
 _CHUNK = 1 << 16
 _CHUNKS_WAITING = 8
@@ -41,9 +41,9 @@ def command(
 
     A malformed line is reported on standard error, and the stream goes on.
     """
-    from tsad.data.notes import count
+    from tsad.data.read_log import count
     from tsad.kernels.threads import thread_limit
-    from tsad.service.stream import HEADER, Stream, score_text
+    from tsad.monitoring.stream import HEADER, Stream, score_text
 
     stream = Stream(model, delay, sensitivity)
     with terminal.progress(quiet=True), thread_limit(jobs):

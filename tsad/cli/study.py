@@ -31,17 +31,17 @@ def command(
 
     Run again, it skips the work that is finished.
     """
+    from tsad.benchmark.pretraining import PretrainConfig
+    from tsad.benchmark.study import run_study
     from tsad.execution import Executor
-    from tsad.experiments.pretraining import Course
-    from tsad.experiments.study import run_study
     from tsad.report.study_report import write_study_report
     from tsad.report.tables import Table
 
-    course = None if config is None else Course.load(config)
+    plan = None if config is None else PretrainConfig.load(config)
     only = methods.split(",") if methods else ()
     with terminal.progress(quiet), Executor(jobs) as executor:
         study = run_study(
-            data, out, executor, suite=suite, pool=pool, methods=only, limit=limit, course=course
+            data, out, executor, suite=suite, pool=pool, methods=only, limit=limit, pretraining=plan
         )
         report = write_study_report(study, out)
     if not quiet:

@@ -13,8 +13,8 @@ OPTIONS = {
 
 def command(context: typer.Context) -> None:
     """Train a network from a YAML file, with checkpoints, several GPUs and W&B."""
-    from tsad.experiments.train import train
-    from tsad.experiments.train_config import TrainingCli
+    from tsad.training.config import TrainingCli
+    from tsad.training.train import train
 
     try:
         request = TrainingCli(context.args).request

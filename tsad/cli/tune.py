@@ -8,12 +8,12 @@ import typer
 from tsad.cli import experiment_options as shared
 from tsad.cli import options, terminal
 from tsad.cli.reading import with_reading
-from tsad.data.options import ReadOptions
+from tsad.detectors.spelling import parse_value
 from tsad.errors import InputError
-from tsad.service.spelling import parse_value
+from tsad.io.options import ReadOptions
 
 if TYPE_CHECKING:
-    from tsad.experiments.tuning import Tuned
+    from tsad.tuning.search import Tuned
 
 
 @with_reading("group_by")
@@ -57,10 +57,10 @@ def command(
 
     Run again, it goes on where it stopped.
     """
+    from tsad.benchmark.plan import Plan
     from tsad.execution import Executor
-    from tsad.experiments.plan import Plan
-    from tsad.experiments.tracking import track
-    from tsad.experiments.tuning import Search, tune
+    from tsad.training.tracking import track
+    from tsad.tuning.search import Search, tune
 
     plan = Plan().changed(
         reading,

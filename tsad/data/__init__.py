@@ -1,1 +1,1 @@
-"""Reading files, time axes, repair, scaling, windows, folders and splits."""
+"""A series in memory: the recording, its time axis, scaling and imputation."""

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from tsad.data.notes import listing, quote
+from tsad.data.read_log import listing, quote
 from tsad.errors import InputError
 
 LABELS = ("isanomaly", "anomaly", "label", "labels", "anomalylabel", "isoutlier", "groundtruth")

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from tsad._aliases import with_aliases
 from tsad.data.timeaxis import TimeAxis
 from tsad.errors import InputError
-from tsad.types import BoolArray, FloatArray, IntArray, Pieces, Span, storable
+from tsad.types import BoolArray, FloatArray, IntArray, Segments, Span, storable
 
 
 @storable
+@with_aliases
 @dataclass(frozen=True, eq=False)
 class Recording:
     """A series after reading and repair.
@@ -29,7 +31,7 @@ class Recording:
     """One stamp per input row."""
     position: IntArray
     """The working row of each input row, or -1 for an input row inside a long hole."""
-    bridged: BoolArray
+    imputed: BoolArray
     """Shaped like ``values``: true where a value was filled in."""
     cuts: tuple[int, ...] = ()
     """Working rows that do not continue the row before them."""
@@ -46,24 +48,26 @@ class Recording:
     """One sentence for each kind of repair."""
 
     @classmethod
-    def from_pieces(cls, pieces: Sequence[FloatArray]) -> "Recording":
+    def from_segments(cls, segments: Sequence[FloatArray]) -> "Recording":
         """Wrap finite arrays, each ``(time,)`` or ``(time, channels)``, with a cut between them."""
-        values = np.concatenate([piece.reshape(len(piece), -1) for piece in pieces], dtype=float)
+        values = np.concatenate(
+            [segment.reshape(len(segment), -1) for segment in segments], dtype=float
+        )
         rows = np.arange(len(values))
         return cls(
             values=values,
             channels=tuple(f"ch{index}" for index in range(values.shape[1])),
             time=TimeAxis(rows),
             position=rows,
-            bridged=np.zeros(values.shape, dtype=bool),
-            cuts=tuple(np.cumsum([len(piece) for piece in pieces[:-1]], dtype=int).tolist()),
+            imputed=np.zeros(values.shape, dtype=bool),
+            cuts=tuple(np.cumsum([len(segment) for segment in segments[:-1]], dtype=int).tolist()),
         )
 
     def __len__(self) -> int:
         """The number of input rows."""
         return len(self.position)
 
-    def split(self, rows: np.ndarray) -> Pieces:
+    def split(self, rows: np.ndarray) -> Segments:
         """Cut an array with one entry per working row into the unbroken stretches."""
         return [rows[start:stop] for start, stop in pairwise((0, *self.cuts, len(rows)))]
 
@@ -88,6 +92,12 @@ class Recording:
         oldest = self.position[:: -1 if self._newest_first() else 1][:input_rows]
         return int(present[max(int(np.sum(oldest >= 0)), 1) - 1]) + 1
 
+    def input_rows(self, working_rows: int) -> int:
+        """How many of the oldest input rows make so many working rows: ``leading``, reversed."""
+        within = np.cumsum(self.position[:: -1 if self._newest_first() else 1] >= 0)
+        wanted = np.count_nonzero((self.position >= 0) & (self.position < working_rows))
+        return int(np.searchsorted(within, max(int(wanted), 1))) + 1
+
     def oldest(self, input_rows: int) -> "Recording":
         """The recording of the oldest ``input_rows`` rows alone."""
         stop = self.leading(input_rows)
@@ -97,10 +107,21 @@ class Recording:
             values=self.values[:stop],
             time=self.time.take(rows),
             position=self.position[rows],
-            bridged=self.bridged[:stop],
+            imputed=self.imputed[:stop],
             cuts=tuple(cut for cut in self.cuts if cut < stop),
             gaps=(),
             labels=None if self.labels is None else self.labels[rows],
+        )
+
+    def select(self, columns: Sequence[int] | IntArray) -> "Recording":
+        """The recording of some channels alone."""
+        if np.array_equal(columns, np.arange(len(self.channels))):
+            return self
+        return replace(
+            self,
+            values=self.values[:, columns],
+            imputed=self.imputed[:, columns],
+            channels=tuple(self.channels[column] for column in columns),
         )
 
     def _newest_first(self) -> bool:
@@ -108,7 +129,9 @@ class Recording:
         return bool(present[0] > present[-1])
 
 
-def head(pieces: Pieces, rows: int) -> Pieces:
+def head(segments: Segments, rows: int) -> Segments:
     """The first ``rows`` rows of a series in pieces."""
-    starts = np.cumsum([0, *map(len, pieces)])
-    return [piece[: rows - at] for piece, at in zip(pieces, starts, strict=False) if at < rows]
+    starts = np.cumsum([0, *map(len, segments)])
+    return [
+        segment[: rows - at] for segment, at in zip(segments, starts, strict=False) if at < rows
+    ]

@@ -1,24 +1,53 @@
 """The contract that every method shares. Public methods validate; subclasses supply the maths."""
 
+import copy
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 
-from tsad.alarms.alarm import Alarm
-from tsad.alarms.scoring import Insight, Scoring
+from tsad._aliases import adopt_hooks, with_aliases
 from tsad.data import names
-from tsad.data.reader import read
-from tsad.data.recording import Recording, head
+from tsad.data.recording import Recording
 from tsad.data.scaling import Scaler, Scaling
 from tsad.detectors.settings import declared_settings, setting
 from tsad.errors import InputError
-from tsad.types import BoolArray, FloatArray, Pieces
+from tsad.io.reader import read
+from tsad.scoring.scores import FitInfo, Scores
+from tsad.thresholds.threshold import Threshold
+from tsad.types import BoolArray, FloatArray, Segments
 
 MIN_ROWS = 16
 """The fewest rows that any method can learn from."""
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """What is known about the data that ``_fit_score`` gets."""
+
+    labels: list[Any] | None = None
+    """For a ``supervised`` detector, which rows of each segment are anomalous."""
+    whole: bool = False
+    """Whether a ``transductive`` detector has the whole series, and will score no other."""
+    train_rows: int | None = None
+    """How many leading working rows of that whole series are believed normal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """What a detector makes of a whole series."""
+
+    scoring: Scores
+    threshold: Threshold
+    insight: FitInfo
+
+    def __getattr__(self, name: str) -> Any:
+        """The scores' own fields: ``scores``, ``members`` and ``channels``."""
+        if name not in Scores.__dataclass_fields__:
+            raise AttributeError(name)
+        return getattr(self.scoring, name)
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -26,9 +55,11 @@ class _Declarative(ABC):  # noqa: B024
     """Makes every subclass a keyword-only dataclass, so that settings are declared only once."""
 
     def __init_subclass__(cls) -> None:
+        adopt_hooks(cls)
         dataclass(kw_only=True, eq=False)(cls)
 
 
+@with_aliases
 class Detector(_Declarative):
     """Anything that gives each row of a series a score, higher meaning stranger.
 
@@ -40,7 +71,12 @@ class Detector(_Declarative):
 
     name: ClassVar[str]
     supervised: ClassVar[bool] = False
-    """Whether ``fit`` passes labels on, through ``_fit_labelled``."""
+    """Whether ``fit`` passes labels on to ``_fit_score``."""
+    transductive: ClassVar[bool] = False
+    """Whether ``detect`` gives ``_fit_score`` the whole series, and not just its training rows."""
+    takes_recording: ClassVar[bool] = False
+    """Whether the hooks get the ``Recording``, with its time stamps, raw values, channel names
+    and cuts, in place of scaled arrays."""
 
     scaling: Scaling = setting("zscore", "How each channel is scaled, from the training data.")
     sensitivity: float = setting(1.0, "Above 1 flags more, below 1 flags less.", low=1e-3)
@@ -50,53 +86,34 @@ class Detector(_Declarative):
         for name, declared in declared_settings(type(self)).items():
             setattr(self, name, declared.check(getattr(self, name)))
 
-    # What a subclass supplies.
+    # The hooks.
 
     @abstractmethod
-    def _fit(self, pieces: Pieces) -> None:
+    def _fit(self, segments: Any) -> None:
         """Learn from the unbroken stretches of the training data."""
 
     @abstractmethod
-    def _score(self, x: FloatArray) -> FloatArray:
-        """One score per row of an unbroken stretch that has at least ``min_batch`` rows."""
+    def _score(self, x: Any) -> FloatArray | Scores:
+        """One score per row of an unbroken stretch, or ``Scores`` to give channels' shares too."""
 
     @property
     @abstractmethod
     def reach(self) -> int:
         """After ``fit``, rows farther away than this change neither a row's score nor its flag."""
 
-    # What a subclass may refine.
+    def _fit_score(self, segments: Any, request: FitRequest) -> Scores:
+        """Fit, and score the training data. One that remembers it keeps windows off themselves."""
+        self._fit(segments)
+        return self._score_segments(segments)
+
+    def _threshold(self, own: Scores, normal: bool) -> Threshold:
+        """Choose the threshold from the training scores, which are believed ``normal`` or not."""
+        return Threshold.from_normal(own.scores) if normal else Threshold.from_mixed(own.scores)
 
     @property
     def min_batch(self) -> int:
-        """Shorter batches are mirrored up to this length before ``_score`` sees them."""
+        """Shorter stretches are mirrored up to this length before ``_score`` sees them."""
         return 1
-
-    def _fit_labelled(self, pieces: Pieces, labels: list[BoolArray]) -> None:
-        """Learn from labels, one array per piece. Only ``supervised`` detectors are asked to."""
-        raise NotImplementedError
-
-    def _explain(self, x: FloatArray) -> Scoring:
-        """Like ``_score``, with the members' and channels' shares where there are any."""
-        return Scoring(self._score(x))
-
-    def _explain_own(self, pieces: Pieces) -> Scoring:
-        """Score the training data. A method that remembers it keeps windows off themselves."""
-        return self._explain_pieces(pieces)
-
-    def _analyse(self, pieces: Pieces, train_rows: int | None) -> Scoring:
-        """Score a whole series, and set ``alarm_``. The leading ``train_rows`` are normal."""
-        training = pieces if train_rows is None else head(pieces, train_rows)
-        self._fit(training)
-        own = self._explain_own(training)
-        self.alarm_ = self._alarm(own, normal=train_rows is not None)
-        if len(own.scores) == sum(map(len, pieces)):
-            return own
-        return Scoring.join([own, self._explain_pieces(pieces)[train_rows:]])
-
-    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
-        """Choose the threshold from the training scores, which are believed ``normal`` or not."""
-        return Alarm.from_normal(own.scores) if normal else Alarm.from_mixed(own.scores)
 
     # What users call.
 
@@ -113,49 +130,63 @@ class Detector(_Declarative):
         recording = read(data)
         return recording.to_input(self.fit_explain(recording, labels).scores)
 
-    def fit_explain(self, recording: Recording, labels: Any = None) -> Scoring:
+    def fit_explain(self, recording: Recording, labels: Any = None) -> Scores:
         """The same by working row, keeping members and channels."""
-        pieces = self._start(recording)
+        self._begin_fit(recording)
         marks = self._labels(recording, labels)
-        if marks is None:
-            self._fit(pieces)
-        else:
-            self._fit_labelled(pieces, recording.split(marks))  # type: ignore[arg-type]
-        own = self._finite(self._explain_own(pieces))
-        self.alarm_ = self._alarm(own if marks is None else Scoring(own.scores[~marks]), True)
+        request = FitRequest(None if marks is None else recording.split(marks))
+        own = self._finite(self._fit_score(self._hook_inputs(recording), request))
+        self.threshold_ = self._threshold(
+            own if marks is None else Scores(own.scores[~marks]), True
+        )
         return own
 
     def score(self, data: Any) -> FloatArray:
         """One finite score per input row."""
         recording = self._read_new(data)
-        return recording.to_input(self.explain(recording).scores, fill=self.alarm_.typical)
+        return recording.to_input(self.explain(recording).scores, fill=self.threshold_.typical)
 
     def flag(self, data: Any, sensitivity: float | None = None) -> BoolArray:
         """Which rows are anomalous. Changing the sensitivity needs no new fit."""
         recording = self._read_new(data)
         level = self.sensitivity if sensitivity is None else sensitivity
-        return recording.to_input(self.alarm_.flags(self.explain(recording).scores, level), False)
+        return recording.to_input(
+            self.threshold_.flags(self.explain(recording).scores, level), False
+        )
 
     def threshold(self, sensitivity: float | None = None) -> float:
         """The score above which a row is flagged."""
         self._require_fitted()
-        return self.alarm_.threshold(self.sensitivity if sensitivity is None else sensitivity)
+        return self.threshold_.threshold(self.sensitivity if sensitivity is None else sensitivity)
 
-    def explain(self, recording: Recording) -> Scoring:
+    def explain(self, recording: Recording) -> Scores:
         """Score a recording's working rows with the frozen model, keeping members and channels."""
-        return self._finite(self._explain_pieces(self._prepare(recording)))
+        self._require_fitted()
+        return self._finite(self._score_recording(recording.select(self.match_channels(recording))))
 
-    def analyse(self, recording: Recording, train_rows: int | None = None) -> Scoring:
+    def analyse(self, recording: Recording, train_rows: int | None = None) -> Analysis:
         """Score a recording's working rows by looking at all of it, as ``tsad.detect`` does.
 
-        This sets ``alarm_`` and ``insight_``. Call ``fit`` to get a model for other data.
+        The work is done by a copy, so this detector stays as it was, fitted or not.
         """
         leading = None if train_rows is None else recording.leading(train_rows)
         if train_rows is not None and train_rows < MIN_ROWS:
             raise InputError(f"train_rows must be at least {MIN_ROWS}, not {train_rows}.")
-        scoring = self._finite(self._analyse(self._start(recording), leading))
-        del self.scaler_
-        return scoring
+        twin = copy.copy(self)
+        twin._begin_fit(recording, leading)
+        if self.transductive:
+            request = FitRequest(train_rows=leading, whole=True)
+            scores = twin._finite(twin._fit_score(twin._hook_inputs(recording), request))
+            if not hasattr(twin, "threshold_"):
+                twin.threshold_ = twin._threshold(scores, normal=False)
+        else:
+            training = recording if train_rows is None else recording.oldest(train_rows)
+            scores = twin._finite(twin._fit_score(twin._hook_inputs(training), FitRequest()))
+            twin.threshold_ = twin._threshold(scores, normal=train_rows is not None)
+            if len(scores.scores) < len(recording.values):
+                later = twin._finite(twin._score_recording(recording))[leading:]
+                scores = Scores.join([scores, later])
+        return Analysis(scores, twin.threshold_, twin.insight_)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model as one file of data, which ``tsad.load`` opens."""
@@ -169,6 +200,23 @@ class Detector(_Declarative):
         """The settings as they were asked for."""
         return {name: getattr(self, name) for name in declared_settings(type(self))}
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The settings, as scikit-learn asks for them."""
+        return self.settings
+
+    def set_params(self, **settings: Any) -> Self:
+        """Change settings. Changing any but the sensitivity forgets the fit."""
+        if unknown := settings.keys() - self.settings.keys():
+            raise InputError(f"The method {self.name} has no setting {min(unknown)!r}.")
+        checked = type(self)(**self.settings | settings).settings
+        if settings.keys() - {"sensitivity"}:
+            vars(self).clear()
+        vars(self).update(checked)
+        return self
+
+    def __sklearn_clone__(self) -> Self:
+        return type(self)(**copy.deepcopy(self.settings))
+
     @property
     def state(self) -> dict[str, Any]:
         """Everything that was learned."""
@@ -176,28 +224,39 @@ class Detector(_Declarative):
 
     # The door.
 
-    def _start(self, recording: Recording) -> Pieces:
+    def _begin_fit(self, recording: Recording, train_rows: int | None = None) -> None:
         """Forget any earlier fit, and learn the channels and their scale."""
         if len(recording.values) < MIN_ROWS:
             raise InputError(
                 f"Got {len(recording.values)} usable rows, but at least {MIN_ROWS} are needed."
             )
         for name in set(vars(self)) - set(self.settings):
-            delattr(self, name)
-        self.insight_ = Insight()
+            del vars(self)[name]
+        self.insight_ = FitInfo()
         self.channels_ = recording.channels
         self.named_ = recording.named
-        self.scaler_ = Scaler.fit(recording.values, self.scaling)
+        self.scaler_ = Scaler.fit(self._scaling_rows(recording, train_rows), self.scaling)
+
+    def _scaling_rows(self, recording: Recording, train_rows: int | None) -> FloatArray:
+        return recording.values
+
+    def _hook_inputs(self, recording: Recording) -> Any:
+        return (
+            replace(recording, labels=None)
+            if self.takes_recording
+            else self._scaled_segments(recording)
+        )
+
+    def _scaled_segments(self, recording: Recording) -> Segments:
         return recording.split(self.scaler_.transform(recording.values))
 
     def _read_new(self, data: Any) -> Recording:
         self._require_fitted()
         return read(data, expected=self.channels_)
 
-    def _prepare(self, recording: Recording) -> Pieces:
+    def _prepare(self, recording: Recording) -> Segments:
         self._require_fitted()
-        values = recording.values[:, self.match_channels(recording)]
-        return recording.split(self.scaler_.transform(values))
+        return self._scaled_segments(recording.select(self.match_channels(recording)))
 
     def match_channels(self, recording: Recording) -> list[int]:
         """Where a recording has the model's channels: by name if both have names, else in order."""
@@ -218,18 +277,23 @@ class Detector(_Declarative):
             raise InputError("Give one label per row, with some rows labelled normal.")
         return recording.to_working(labels)
 
-    def _explain_pieces(self, pieces: Pieces) -> Scoring:
-        return Scoring.join([self._explain(self._padded(x))[: len(x)] for x in pieces])
+    def _score_recording(self, recording: Recording) -> Scores:
+        return self._score_segments(self._hook_inputs(recording))
+
+    def _score_segments(self, segments: Segments | Recording) -> Scores:
+        if isinstance(segments, Recording):
+            return Scores.of(self._score(segments))
+        return Scores.join([Scores.of(self._score(self._padded(x)))[: len(x)] for x in segments])
 
     def _padded(self, x: FloatArray) -> FloatArray:
         short = self.min_batch - len(x)
         return np.pad(x, ((0, short), (0, 0)), mode="symmetric") if short > 0 else x
 
-    def _finite(self, scoring: Scoring) -> Scoring:
+    def _finite(self, scoring: Scores) -> Scores:
         if not np.isfinite(scoring.scores).all():
             raise InputError(f"The method {self.name} gave no finite scores for this data.")
         return scoring
 
     def _require_fitted(self) -> None:
-        if not (hasattr(self, "alarm_") and hasattr(self, "scaler_")):
+        if not (hasattr(self, "threshold_") and hasattr(self, "scaler_")):
             raise InputError(f"This {self.name} detector is not fitted; call fit first.")

@@ -1,5 +1,7 @@
 """Where each built-in method lives, grouped by source and family."""
 
+from tsad.detectors.experts import EXPERTS
+
 PAPERS = {
     "ours": None,
     "autotsad": "AutoTSAD: Unsupervised Holistic Anomaly Detection for Time Series Data",
@@ -17,28 +19,29 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
         "full": "ensembles.full:Full",
     },
     ("ours", "classical"): {
-        "multiscale_knn": "detectors.multiscale_knn:MultiscaleKnn",
-        "spike": "detectors.spike:Spike",
-        "level": "detectors.level:Level",
-        "jump": "detectors.jump:Jump",
-        "roughness": "detectors.roughness:Roughness",
-        "relation": "detectors.relation:Relation",
-        "sensor_fault": "detectors.sensor_fault:SensorFault",
+        "multiscale_knn": "detectors.distance.multiscale_knn:MultiscaleKnn",
+        "spike": "detectors.experts.spike:Spike",
+        "level": "detectors.experts.level:Level",
+        "jump": "detectors.experts.jump:Jump",
+        "roughness": "detectors.experts.roughness:Roughness",
+        "relation": "detectors.experts.relation:Relation",
+        "sensor_fault": "detectors.experts.sensor_fault:SensorFault",
         "estimator": "detectors.estimator:Estimator",
     },
+    ("ours", "expert"): EXPERTS,
     ("autotsad", "ensemble"): {
         "autotsad": "ensembles.autotsad.detector:AutoTsad",
         "select": "ensembles.select:Select",
     },
     ("autotsad", "classical"): {
-        "stomp": "detectors.stomp:Stomp",
-        "kmeans": "detectors.kmeans:KMeans",
-        "sub_knn": "detectors.sub_knn:SubKnn",
-        "sub_lof": "detectors.lof:SubLof",
-        "sub_iforest": "detectors.iforest:SubIForest",
-        "grammarviz": "detectors.grammarviz:GrammarViz",
-        "torsk": "detectors.torsk:Torsk",
-        "dwt_mlead": "detectors.dwt_mlead:DwtMlead",
+        "stomp": "detectors.distance.stomp:Stomp",
+        "kmeans": "detectors.distance.kmeans:KMeans",
+        "sub_knn": "detectors.distance.sub_knn:SubKnn",
+        "sub_lof": "detectors.density.lof:SubLof",
+        "sub_iforest": "detectors.density.iforest:SubIForest",
+        "grammarviz": "detectors.distance.grammarviz:GrammarViz",
+        "torsk": "detectors.statistical.torsk:Torsk",
+        "dwt_mlead": "detectors.density.dwt_mlead:DwtMlead",
     },
     ("cae", "neural"): {
         "cae_ensemble": "detectors.neural.ensembles:CaeEnsemble",
@@ -48,7 +51,7 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
         "ae_ensemble": "detectors.neural.ensembles:AeEnsemble",
     },
     ("cae", "classical"): {
-        "moving_average": "detectors.moving_average:MovingAverage",
+        "moving_average": "detectors.statistical.moving_average:MovingAverage",
     },
     ("tsap", "neural"): {
         "tsap": "detectors.neural.tsap:Tsap",
@@ -67,23 +70,23 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
         "classifier": "detectors.neural.classifier:Classifier",
     },
     ("platform", "classical"): {
-        "iforest": "detectors.iforest:IForest",
-        "ocsvm": "detectors.ocsvm:OcSvm",
-        "lof": "detectors.lof:Lof",
-        "ldof": "detectors.ldof:Ldof",
-        "abod": "detectors.abod:Abod",
-        "merlin": "detectors.merlin:Merlin",
-        "grubbs": "detectors.grubbs:Grubbs",
-        "oversampling_pca": "detectors.oversampling_pca:OversamplingPca",
+        "iforest": "detectors.density.iforest:IForest",
+        "ocsvm": "detectors.density.ocsvm:OcSvm",
+        "lof": "detectors.density.lof:Lof",
+        "ldof": "detectors.density.ldof:Ldof",
+        "abod": "detectors.density.abod:Abod",
+        "merlin": "detectors.distance.merlin:Merlin",
+        "grubbs": "detectors.statistical.grubbs:Grubbs",
+        "oversampling_pca": "detectors.statistical.oversampling_pca:OversamplingPca",
     },
     ("platform", "selection"): {
         "dynamic_switch": "selection.switch:DynamicSwitch",
     },
     ("study", "classical"): {
-        "sub_pca": "detectors.sub_pca:SubPca",
-        "hbos": "detectors.hbos:Hbos",
-        "poly": "detectors.poly:Poly",
-        "normal_model": "detectors.normal_model:NormalModel",
+        "sub_pca": "detectors.statistical.sub_pca:SubPca",
+        "hbos": "detectors.density.hbos:Hbos",
+        "poly": "detectors.statistical.poly:Poly",
+        "normal_model": "detectors.distance.normal_model:NormalModel",
     },
     ("study", "selection"): {
         "excess_mass": "selection.mass:ExcessMass",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from importlib import import_module, metadata
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from tsad.detectors.catalogue import CATALOGUE, PAPERS
 from tsad.detectors.settings import declared_settings
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from tsad.detectors.base import Detector
 
 ENTRY_POINT_GROUP = "tsad.detectors"
+
+_Class = TypeVar("_Class", bound=type)
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,9 @@ _BUILT_IN = {
 }
 
 
+_REGISTERED: dict[str, type["Detector"]] = {}
+
+
 @cache
 def _entries() -> dict[str, _Entry]:
     plugins = metadata.entry_points(group=ENTRY_POINT_GROUP)
@@ -38,10 +43,30 @@ def _entries() -> dict[str, _Entry]:
 
 def methods() -> list[str]:
     """The name of every registered method."""
-    return sorted(_entries())
+    return sorted({*_entries(), *_REGISTERED})
+
+
+def register(cls: _Class) -> _Class:
+    """Make a detector class work by its ``name`` in this process. Also a class decorator.
+
+    Registering a name again replaces the earlier class, as running a notebook's cell again does.
+    """
+    from tsad.detectors.base import Detector
+
+    if not (isinstance(cls, type) and issubclass(cls, Detector)):
+        raise InputError(f"Only a subclass of tsad.Detector can be registered, not {cls!r}.")
+    name = vars(cls).get("name")
+    if not isinstance(name, str) or not name:
+        raise InputError(f'Give {cls.__name__} a name of its own, as in: name = "mine".')
+    if name in _BUILT_IN:
+        raise InputError(f"{name} is a built-in method; give {cls.__name__} another name.")
+    _REGISTERED[name] = cls
+    return cls
 
 
 def detector_class(name: str) -> type["Detector"]:
+    if name in _REGISTERED:
+        return _REGISTERED[name]
     entry = _BUILT_IN.get(name) or _entries().get(name)
     if entry is None:
         raise InputError(f"There is no method {name!r}; {_hint(name, methods(), 'see tsad list')}.")
@@ -79,7 +104,7 @@ def create(method: str = "auto", /, **settings: Any) -> "Detector":
 def describe(name: str) -> dict[str, Any]:
     """A method's family, paper and parameters, as JSON values."""
     cls = detector_class(name)
-    entry = _entries()[name]
+    entry = _entries().get(name) or _Entry("", "plugin", None)
     return {
         "name": name,
         "family": entry.family,

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tsad.alarms.errors import ErrorScorer, ErrorScoring
-from tsad.alarms.scoring import Scoring
-from tsad.data.reader import read
-from tsad.detectors.base import Detector
+from tsad.detectors.base import Detector, FitRequest
 from tsad.detectors.settings import setting
-from tsad.types import FloatArray, Pieces
+from tsad.io.reader import read
+from tsad.scoring.errors import ErrorScorer, ErrorScoring
+from tsad.scoring.scores import Scores
+from tsad.types import FloatArray, Segments
 
 
 class ErrorDetector(Detector):
@@ -43,25 +43,27 @@ class ErrorDetector(Detector):
         recording = read(data)
         return recording.to_input(np.concatenate(self._errors_of(self._prepare(recording))))
 
-    def _errors_of(self, pieces: Pieces) -> Pieces:
-        return [self._errors(self._padded(x))[: len(x)] for x in pieces]
+    def _errors_of(self, segments: Segments) -> Segments:
+        return [self._errors(self._padded(x))[: len(x)] for x in segments]
 
-    def _score(self, x: FloatArray) -> FloatArray:
-        return self._explain(x).scores
-
-    def _explain(self, x: FloatArray) -> Scoring:
+    def _score(self, x: FloatArray) -> Scores:
         return self._scoring(self._errors(x))
 
-    def _explain_own(self, pieces: Pieces) -> Scoring:
-        errors = self._errors_of(pieces)
+    def _fit_score(self, segments: Segments, request: FitRequest) -> Scores:
+        self._fit(segments)
+        return self._calibrate(segments)
+
+    def _calibrate(self, segments: Segments) -> Scores:
+        """Fit the scorer to the errors on these rows, and score them."""
+        errors = self._errors_of(segments)
         self._fit_scorer(np.concatenate(errors))
-        return Scoring.join([self._scoring(part) for part in errors])
+        return Scores.join([self._scoring(part) for part in errors])
 
     def _fit_scorer(self, errors: FloatArray) -> None:
         self.scorer_ = ErrorScorer.fit(
             errors, self.scoring, self.per_channel, self.scoring_window, self.smoothing
         )
 
-    def _scoring(self, errors: FloatArray) -> Scoring:
+    def _scoring(self, errors: FloatArray) -> Scores:
         scores, channels = self.scorer_.explain(errors)
-        return Scoring(scores, channels=channels)
+        return Scores(scores, channels=channels)

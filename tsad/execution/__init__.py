@@ -2,6 +2,6 @@
 
 from tsad.execution.executor import Executor
 from tsad.execution.outcome import Outcome
-from tsad.execution.parcel import Parcel
+from tsad.execution.payload import FilePayload
 
-__all__ = ["Executor", "Outcome", "Parcel"]
+__all__ = ["Executor", "FilePayload", "Outcome"]

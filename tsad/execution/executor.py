@@ -13,7 +13,7 @@ import cloudpickle
 
 from tsad.errors import InputError
 from tsad.execution.outcome import Outcome, attempt, failure
-from tsad.execution.parcel import Parcel
+from tsad.execution.payload import FilePayload
 from tsad.execution.pools import ClusterPool, LocalPool, Pending
 from tsad.kernels.threads import thread_count, thread_limit
 
@@ -51,9 +51,9 @@ class Executor:
         if self._pool is not None:
             self._pool.close()
 
-    def parcel(self, path: str | PathLike[str]) -> Parcel:
+    def payload(self, path: str | PathLike[str]) -> FilePayload:
         """Wrap a file for a task. Only a cluster makes this read it, so call it lazily."""
-        return Parcel.packed(Path(path)) if self._remote else Parcel(Path(path))
+        return FilePayload.packed(Path(path)) if self._remote else FilePayload(Path(path))
 
     def map(
         self, function: Callable[[_Item], _Value], items: Iterable[_Item]

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
 from tsad.errors import InputError
-from tsad.execution.child import Child
+from tsad.execution.worker import Child
 
 log = logging.getLogger("tsad")
 

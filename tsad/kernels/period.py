@@ -17,7 +17,7 @@ def estimate_period(x: FloatArray) -> int | None:
     At least three cycles must fit. Several channels give the period of the most regular one.
     """
     columns = np.asarray(x, dtype=float)[:_MOST_ROWS].reshape(min(len(x), _MOST_ROWS), -1).T
-    usable = [column for column in map(_bridged, columns) if np.ptp(column) > 0]
+    usable = [column for column in map(_imputed, columns) if np.ptp(column) > 0]
     found = [_period(column) for column in usable[:_MOST_CHANNELS]]
     return max(found, default=(0.0, 0))[1] or None
 
@@ -30,7 +30,7 @@ def autocorrelation(x: FloatArray, lags: int) -> FloatArray:
     return sums / sums[0] if sums[0] > 0 else np.zeros(lags)
 
 
-def _bridged(x: FloatArray) -> FloatArray:
+def _imputed(x: FloatArray) -> FloatArray:
     known = np.flatnonzero(np.isfinite(x))
     return np.interp(np.arange(len(x)), known, x[known]) if len(known) else np.zeros(1)
 

@@ -9,15 +9,15 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from tsad.data.windows import runs
 from tsad.errors import InputError
+from tsad.kernels.windows import runs
 from tsad.types import BoolArray, FloatArray, IntArray
 
 View = Literal["point", "event", "adjusted", "composite"]
 
 
 @dataclass(frozen=True)
-class Tally:
+class ConfusionCounts:
     """What is flagged rightly and wrongly, at each of several thresholds."""
 
     anomalous_rows: int
@@ -30,7 +30,9 @@ class Tally:
     """Runs of flags that touch no true event."""
 
     @classmethod
-    def sweep(cls, labels: BoolArray, scores: FloatArray, thresholds: FloatArray) -> "Tally":
+    def sweep(
+        cls, labels: BoolArray, scores: FloatArray, thresholds: FloatArray
+    ) -> "ConfusionCounts":
         """Count for ``scores > threshold``. All thresholds together cost a few sorts."""
 
         def above(values: Any) -> IntArray:
@@ -76,7 +78,7 @@ def flag_measures(labels: Any, flags: Any) -> dict[str, float]:
     labels, flags = np.asarray(labels) != 0, np.asarray(flags) != 0
     if labels.ndim != 1 or labels.shape != flags.shape:
         raise InputError(f"Got labels shaped {labels.shape} but flags {flags.shape}.")
-    tally = Tally.sweep(labels, flags.astype(float), np.array([0.5]))
+    tally = ConfusionCounts.sweep(labels, flags.astype(float), np.array([0.5]))
     found = {}
     for view in get_args(View):
         if view != "composite":

@@ -5,13 +5,15 @@ Detection". Range-PR-AUC is TimeEval's variant of it.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from tsad.data.windows import runs
 from tsad.errors import InputError
+from tsad.kernels.windows import runs
 from tsad.types import FloatArray
+
+Area = Literal["trapezoid", "step"]
 
 _THRESHOLDS = 250
 
@@ -21,16 +23,23 @@ class _Curve(NamedTuple):
     precision: FloatArray
     false_rate: FloatArray
 
-    def pr_area(self) -> float:
+    def pr_area(self, area: Area = "trapezoid") -> float:
+        if area == "step":
+            return float(np.diff(self.recall, prepend=0) @ self.precision)
         return float(np.trapezoid(np.append(1, self.precision), np.append(0, self.recall)))
 
     def roc_area(self) -> float:
         return float(np.trapezoid(np.r_[0, self.recall, 1], np.r_[0, self.false_rate, 1]))
 
 
-def vus_pr(labels: Any, scores: Any, window: int) -> float:
-    """The mean area under the range-aware precision-recall curve, over buffers 0 to ``window``."""
-    return float(np.mean([curve.pr_area() for curve in _surface(labels, scores, window)]))
+def vus_pr(labels: Any, scores: Any, window: int, area: Area = "trapezoid") -> float:
+    """The mean area under the range-aware precision-recall curve, over buffers 0 to ``window``.
+
+    The measure's paper and TSB-UAD take each area by trapezoids, and TSB-AD takes it by steps.
+    """
+    if area not in get_args(Area):
+        raise InputError(f"The area must be 'trapezoid' or 'step', not {area!r}.")
+    return float(np.mean([curve.pr_area(area) for curve in _surface(labels, scores, window)]))
 
 
 def vus_roc(labels: Any, scores: Any, window: int) -> float:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsad.experiments.bench_folder import REPORT
-from tsad.experiments.candidates import RANDOM
-from tsad.experiments.comparison import Comparison
-from tsad.experiments.results import Benchmark
-from tsad.experiments.suites import published_measure
+from tsad.benchmark.candidates import RANDOM
+from tsad.benchmark.comparison import Comparison
+from tsad.benchmark.folder import REPORT
+from tsad.benchmark.results import Benchmark
+from tsad.datasets.suites import published_measure
 from tsad.report.comparison import comparison_section
 from tsad.report.figures import BLUE, GREY, GRID, LAYOUT, ORANGE
 from tsad.report.page import render_page

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsad.experiments import significance
-from tsad.experiments.comparison import Comparison
+from tsad.benchmark import significance
+from tsad.benchmark.comparison import Comparison
 from tsad.report.figures import BLUE, GREY, GRID, INK, LAYOUT, ORANGE
 from tsad.report.tables import Table
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from tsad.data.recording import Recording
-from tsad.data.windows import runs
+from tsad.kernels.windows import runs
 from tsad.report.curves import Clock, extremes
 from tsad.store.run import Run
 from tsad.store.run_tables import member_table

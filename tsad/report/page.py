@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from tsad import __version__
-from tsad.data.notes import count
+from tsad.data.read_log import count
 
 TEMPLATES = Path(__file__).parent / "templates"
 

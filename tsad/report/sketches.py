@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from tsad.alarms.events import Event
+from tsad.events.extraction import Event
 from tsad.report.curves import extremes
 from tsad.report.figures import BLUE, GREY, ORANGE
 from tsad.store.run import Run

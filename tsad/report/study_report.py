@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from tsad.experiments.bench_folder import REPORT
-from tsad.experiments.study import Study
+from tsad.benchmark.folder import REPORT
+from tsad.benchmark.study import Study
 from tsad.report.comparison import comparison_section
 from tsad.report.page import render_page
 from tsad.report.tables import Table

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsad.alarms.events import Event
-from tsad.data.notes import count
+from tsad.data.read_log import count
+from tsad.events.extraction import Event
 from tsad.store.run import Run
 
 KIND_MEANINGS = {
@@ -65,7 +65,7 @@ def entries(run: Run, first: int, most: int) -> list[Entry]:
 def verdict_on(run: Run, event: Event) -> bool | None:
     """The user's latest mark on any of an event's rows."""
     start, stop = event.span
-    marks = [real for (a, b), real in run.verdicts.items() if a < stop and b > start]
+    marks = [real for (a, b), real in run.feedback.items() if a < stop and b > start]
     return marks[-1] if marks else None
 
 
@@ -86,20 +86,24 @@ def headline(run: Run) -> str:
     return f"{found} in {count(len(run.recording), 'row')}{of}"
 
 
-def recipe_sentence(run: Run) -> str:
+def aggregation_sentence(run: Run) -> str:
     """How the members' scores became the score, if a recipe says it."""
-    recipe = run.insight.recipe
-    if recipe is None or not run.scoring.members:
+    aggregation = run.insight.aggregation
+    if aggregation is None or not run.scoring.members:
         return ""
-    used = recipe.choose(list(run.scoring.members), run.insight.rankings)
+    used = aggregation.choose(list(run.scoring.members), run.insight.rankings)
     which = count(len(used), "member")
-    if recipe.members is not None:
+    if aggregation.members is not None:
         which += ", picked by hand"
-    elif recipe.ranking is not None:
-        which += f", the best by the ranking {recipe.ranking}"
-    scaled = "" if recipe.normalisation == "none" else f" ({recipe.normalisation} normalisation)"
-    weighted = "weighted " if recipe.weights else ""
-    return f"The score is the {weighted}{recipe.combination} of {which}{scaled}."
+    elif aggregation.ranking is not None:
+        which += f", the best by the ranking {aggregation.ranking}"
+    scaled = (
+        ""
+        if aggregation.normalisation == "none"
+        else f" ({aggregation.normalisation} normalisation)"
+    )
+    weighted = "weighted " if aggregation.weights else ""
+    return f"The score is the {weighted}{aggregation.combination} of {which}{scaled}."
 
 
 def measures_sentence(run: Run) -> str:

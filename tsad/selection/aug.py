@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from tsad.combine.recipe import Recipe
 from tsad.data.scaling import Scaler
 from tsad.detectors.settings import setting
+from tsad.scoring.aggregation import AggregationConfig
 from tsad.selection.pool import ScoredPool
 from tsad.selection.pseudo import SHARES, RbfClassifier, Student, some, votes
 from tsad.types import BoolArray, FloatArray, IntArray
@@ -98,8 +98,10 @@ class Aug(Student):
         super()._learn(pool)
         if self.distilled_ and self.variant == "ensemble":
             chosen = self.insight_.inferred["surviving"]
-            recipe = Recipe(ranking=self.name, k=len(chosen), normalisation="minmax")
-            self._use(chosen, "for surviving the pruning against reliable labels", recipe)
+            aggregation = AggregationConfig(
+                ranking=self.name, k=len(chosen), normalisation="minmax"
+            )
+            self._use(chosen, "for surviving the pruning against reliable labels", aggregation)
 
     def _distil(self, pool: ScoredPool) -> bool:
         cast = votes(pool.table)

@@ -6,17 +6,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from tsad.alarms.alarm import Alarm
-from tsad.alarms.scoring import Insight, Scoring
-from tsad.combine.recipe import Blend, Recipe
-from tsad.detectors.composite import Composite
+from tsad.detectors.ensemble import BaseEnsemble
 from tsad.detectors.settings import setting
+from tsad.scoring.aggregation import AggregationConfig, Aggregator
+from tsad.scoring.scores import FitInfo, Scores
 from tsad.selection.candidates import PoolSetting
 from tsad.selection.pool import ScoredPool, varies
-from tsad.types import FloatArray, Pieces
+from tsad.thresholds.threshold import Threshold
+from tsad.types import FloatArray, Segments
 
 
-class PoolMethod(Composite):
+class PoolMethod(BaseEnsemble):
     """A method that learns from a scored pool."""
 
     pool: PoolSetting = setting(
@@ -38,13 +38,13 @@ class PoolMethod(Composite):
         """
         for name in self.state:
             delattr(self, name)
-        self.insight_ = Insight()
+        self.insight_ = FitInfo()
         self._adopt(pool)
-        return self._explain_own(pool.pieces).scores
+        return self._joined(pool.segments, self._own).scores
 
-    def _fit(self, pieces: Pieces) -> None:
+    def _fit(self, segments: Segments) -> None:
         pool = ScoredPool(
-            pieces,
+            segments,
             self.pool,
             self.seed,
             out_of_time=lambda: self._seconds_left() <= 0,
@@ -71,8 +71,8 @@ class PoolMethod(Composite):
         """Record this method's ranking. Members that it did not judge come last."""
         self.insight_.rankings[self.name] = list(dict.fromkeys([*best_first, *self._own]))
 
-    def _use(self, chosen: Sequence[str], reason: str, recipe: Recipe) -> None:
-        self._blend(self._own, recipe)
+    def _use(self, chosen: Sequence[str], reason: str, aggregation: AggregationConfig) -> None:
+        self._aggregate(self._own, aggregation)
         self.insight_.inferred["chosen"] = list(chosen)
         self.insight_.notes.append(f"Chose {', '.join(chosen)} {reason}.")
 
@@ -85,7 +85,7 @@ class Selector(PoolMethod):
     def _choose(self, best_first: Sequence[str], reason: str) -> None:
         self._rank(best_first)
         chosen = best_first[: self.k]
-        self._use(chosen, reason, Recipe(ranking=self.name, k=len(chosen)))
+        self._use(chosen, reason, AggregationConfig(ranking=self.name, k=len(chosen)))
 
 
 class Evaluator(Selector):
@@ -138,27 +138,31 @@ class Distiller(PoolMethod):
         """The new score of each row."""
 
     def _learn(self, pool: ScoredPool) -> None:
-        self.blend_ = Blend.fit(self._own, Recipe(members=tuple(pool.names)), {})
-        self.ceiling_ = float(self.blend_(self._own).max())
+        self.aggregator_ = Aggregator.fit(
+            self._own, AggregationConfig(members=tuple(pool.names)), {}
+        )
+        self.ceiling_ = float(self.aggregator_(self._own).max())
         self.distilled_ = any(map(varies, self._own.values())) and self._distil(pool)
         if not self.distilled_:
             self.insight_.notes.append("The members give nothing to learn, so their mean is used.")
 
     @property
-    def _follows_blend(self) -> bool:
+    def _follows_aggregator(self) -> bool:
         """A recipe, such as one from re-ranking, goes before what was learned."""
-        return not self.distilled_ or self.insight_.recipe is not None
+        return not self.distilled_ or self.insight_.aggregation is not None
 
     def _combine(self, x: FloatArray, scores: dict[str, FloatArray]) -> FloatArray:
-        mean = self.blend_(scores)
-        if self._follows_blend:
+        mean = self.aggregator_(scores)
+        if self._follows_aggregator:
             return mean
         return self._generate(x, scores) + np.maximum(mean - self.ceiling_, 0)
 
-    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
-        mean = self.blend_(own.members)
-        plain = super()._alarm(Scoring(mean), normal)
-        if self._follows_blend:
+    def _threshold(self, own: Scores, normal: bool) -> Threshold:
+        mean = self.aggregator_(own.members)
+        plain = super()._threshold(Scores(mean), normal)
+        if self._follows_aggregator:
             return plain
         limit = np.quantile(own.scores, np.mean(mean <= plain.limit))
-        return Alarm(float(np.median(own.scores)), float(limit + max(plain.limit - mean.max(), 0)))
+        return Threshold(
+            float(np.median(own.scores)), float(limit + max(plain.limit - mean.max(), 0))
+        )

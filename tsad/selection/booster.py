@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tsad.combine.normalise import Normaliser
-from tsad.combine.recipe import Blend, Recipe
-from tsad.data.windows import thin
 from tsad.detectors.settings import setting
 from tsad.errors import InputError
+from tsad.kernels.windows import subsample
+from tsad.scoring.aggregation import AggregationConfig, Aggregator
+from tsad.scoring.normalise import Normaliser
 from tsad.selection.pool import ScoredPool, varies
 from tsad.selection.pseudo import Perceptron, Student
 from tsad.types import BoolArray, FloatArray
@@ -47,11 +47,11 @@ class Booster(Student):
         from sklearn.neural_network import MLPRegressor
 
         sources = (self.source,) if self.source in pool.names else tuple(pool.names)
-        self.source_ = Blend.fit(self._own, Recipe(members=sources), {})
+        self.source_ = Aggregator.fit(self._own, AggregationConfig(members=sources), {})
         first = self.source_(self._own)
         if not varies(first):
             return False
-        rows = thin(np.arange(len(first)), _SAMPLE_ROWS, self.seed)
+        rows = subsample(np.arange(len(first)), _SAMPLE_ROWS, self.seed)
         features, fold = self._teach(pool, rows), np.arange(len(rows)) * _FOLDS // len(rows)
         batch = min(_BATCH_ROWS, len(rows) // 2)
         models = [

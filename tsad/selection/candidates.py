@@ -15,7 +15,7 @@ from tsad.detectors.registry import create
 from tsad.errors import InputError
 from tsad.kernels.period import autocorrelation
 from tsad.store.yaml_file import read_yaml
-from tsad.types import FloatArray, Pieces
+from tsad.types import FloatArray, Segments
 
 PoolSetting = str | tuple[Any, ...] | dict[str, Any]
 
@@ -37,11 +37,11 @@ def peak_window(x: FloatArray, peak: int) -> int:
     return lag if _SHORTEST <= lag <= _LONGEST else _APERIODIC
 
 
-def series_window(pieces: Pieces, peak: int = 1) -> int:
+def series_window(segments: Segments, peak: int = 1) -> int:
     """The ``peak_window`` of the first channel that varies, cut to fit the series four times."""
-    piece = max(pieces, key=len)
-    channel = piece[:, np.argmax(np.ptp(piece, axis=0) > 0)]
-    return max(_LEAST_WINDOW, min(peak_window(channel, peak), len(piece) // 4))
+    segment = max(segments, key=len)
+    channel = segment[:, np.argmax(np.ptp(segment, axis=0) > 0)]
+    return max(_LEAST_WINDOW, min(peak_window(channel, peak), len(segment) // 4))
 
 
 @dataclass(frozen=True)
@@ -64,26 +64,26 @@ class Member:
         if share is not None and not (isinstance(share, int | float) and 0 < share <= 1):
             raise InputError(f"A member's train_share lies above 0 and up to 1, not {share!r}.")
 
-    def settled(self, pieces: Pieces, rows: int | None = None) -> "Member":
+    def settled(self, segments: Segments, rows: int | None = None) -> "Member":
         """With the window that ``peak`` gives on this series, fitting four times into ``rows``."""
         if self.peak is None:
             return self
-        window = series_window(pieces, self.peak)
+        window = series_window(segments, self.peak)
         window = window if rows is None else max(_LEAST_WINDOW, min(window, rows // 4))
         return replace(self, settings=self.settings | {"window": window}, peak=None)
 
     def create(self, seed: int) -> Detector:
         return create(self.method, **({"seed": seed} | self.settings))
 
-    def run(self, pieces: Pieces, seed: int) -> tuple[Detector, FloatArray]:
+    def run(self, segments: Segments, seed: int) -> tuple[Detector, FloatArray]:
         """The fitted detector, and its scores for every row."""
-        detector, recording = self.settled(pieces).create(seed), Recording.from_pieces(pieces)
+        detector, recording = self.settled(segments).create(seed), Recording.from_segments(segments)
         if self.train_share is None:
             return detector, detector.fit_score(recording)
         window = getattr(detector, "window", None)
         window = window if isinstance(window, int) else 0
         rows = max(int(self.train_share * len(recording)) + window, 3 * window, 4 * MIN_ROWS)
-        detector.fit(Recording.from_pieces(head(pieces, rows)))
+        detector.fit(Recording.from_segments(head(segments, rows)))
         return detector, detector.explain(recording).scores
 
 

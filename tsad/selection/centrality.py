@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from tsad.data.windows import thin
 from tsad.detectors.settings import setting
+from tsad.kernels.windows import subsample
 from tsad.selection.base import Evaluator
 from tsad.selection.pool import ScoredPool
 from tsad.types import FloatArray
@@ -15,7 +15,7 @@ _MOST_ROWS = 2048
 
 def sampled(table: FloatArray, seed: int) -> FloatArray:
     """Enough rows to know a rank correlation to about 0.015."""
-    return table[thin(np.arange(len(table)), _MOST_ROWS, seed)]
+    return table[subsample(np.arange(len(table)), _MOST_ROWS, seed)]
 
 
 def kendall_tau(first: FloatArray, second: FloatArray) -> float:

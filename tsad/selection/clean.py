@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from tsad.data.windows import thin
 from tsad.detectors.settings import setting
+from tsad.kernels.windows import subsample
 from tsad.selection.pool import ScoredPool
 from tsad.selection.pseudo import SHARES, RbfClassifier, Student, some, top, votes
 from tsad.types import BoolArray, FloatArray
@@ -91,7 +91,7 @@ class Clean(Student):
         if marked.all() or not marked.any():
             return False
         spared = marked & top(pool.table.mean(axis=1), SHARES[0])
-        rows = thin(np.arange(len(marked)), _SAMPLE_ROWS, self.seed)
+        rows = subsample(np.arange(len(marked)), _SAMPLE_ROWS, self.seed)
         rare = [some(mask, _BATCH_ROWS, self.seed) for mask in (spared, marked, ~marked)]
         rows = np.unique(np.concatenate([rows, *rare]))
         features = self._teach(pool, rows)

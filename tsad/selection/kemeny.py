@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tsad.combine.ranks import borda
+from tsad.scoring.ranks import borda
 from tsad.types import IntArray
 
 

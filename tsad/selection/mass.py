@@ -41,10 +41,10 @@ class _Mass(Evaluator):
     samples: int = setting(4096, "Rows of uniform noise that measure a volume.", low=16)
 
     def _volumes(self, pool: ScoredPool) -> list[FloatArray]:
-        x, scores = np.concatenate(pool.pieces), pool.scores()
+        x, scores = np.concatenate(pool.segments), pool.scores()
         shape = self.samples, x.shape[1]
         noise = np.random.default_rng(self.seed).uniform(x.min(axis=0), x.max(axis=0), shape)
-        recording = Recording.from_pieces([noise])
+        recording = Recording.from_segments([noise])
         found = pool.measure(
             f"volumes {self.samples} {self.seed}",
             lambda name: volumes(scores[name], pool.detector(name).explain(recording).scores),

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from tsad.combine.recipe import Blend, Recipe
 from tsad.detectors.settings import setting
+from tsad.scoring.aggregation import AggregationConfig, Aggregator
 from tsad.selection.base import PoolMethod
 from tsad.selection.pool import ScoredPool
 from tsad.types import FloatArray
@@ -25,12 +25,14 @@ class OutlierEnsemble(PoolMethod):
     def _learn(self, pool: ScoredPool) -> None:
         names = pool.names
         if self.combination != "aom":
-            self._blend(self._own, Recipe(members=tuple(names), combination=self.combination))
+            self._aggregate(
+                self._own, AggregationConfig(members=tuple(names), combination=self.combination)
+            )
             self.insight_.notes.append(f"Took the {self.combination} of {len(names)} members.")
             return
         rng, size = np.random.default_rng(self.seed), min(self.group_size, -(-len(names) // 2))
         self.groups_ = np.array([rng.permutation(len(names))[:size] for _ in range(self.groups)])
-        self.blend_ = Blend.fit(self._own, Recipe(members=tuple(names)), {})
+        self.aggregator_ = Aggregator.fit(self._own, AggregationConfig(members=tuple(names)), {})
         self._report(names, "groups", np.bincount(self.groups_.ravel(), minlength=len(names)))
         self.insight_.notes.append(
             f"Averaged the maxima of {self.groups} random groups of {size} "
@@ -38,7 +40,9 @@ class OutlierEnsemble(PoolMethod):
         )
 
     def _combine(self, x: FloatArray, scores: dict[str, FloatArray]) -> FloatArray:
-        if self.insight_.recipe is not None:
-            return self.blend_(scores)
-        table = self.blend_.normaliser(np.array([scores[name] for name in self.blend_.members]).T)
+        if self.insight_.aggregation is not None:
+            return self.aggregator_(scores)
+        table = self.aggregator_.normaliser(
+            np.array([scores[name] for name in self.aggregator_.members]).T
+        )
         return np.divide(sum(table[:, group].max(axis=1) for group in self.groups_), self.groups)

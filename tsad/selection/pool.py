@@ -10,14 +10,15 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from tsad.combine.normalise import normalise
-from tsad.data.reader import read
+from tsad._aliases import accepts_pieces
 from tsad.data.scaling import Scaler
 from tsad.detectors.base import MIN_ROWS, Detector
 from tsad.errors import InputError
+from tsad.io.reader import read
+from tsad.scoring.normalise import normalise
+from tsad.selection.cache import Cache
 from tsad.selection.candidates import load_pool
-from tsad.selection.memory import Memory
-from tsad.types import FloatArray, IntArray, Pieces
+from tsad.types import FloatArray, IntArray, Segments
 
 _Value = TypeVar("_Value")
 
@@ -34,19 +35,20 @@ class ScoredPool:
     member starts. ``announce`` reports each start as progress.
     """
 
+    @accepts_pieces
     def __init__(
         self,
-        pieces: Pieces,
+        segments: Segments,
         pool: Any = "light",
         seed: int = 0,
         cache: str | PathLike[str] | None = None,
         out_of_time: Callable[[], bool] = lambda: False,
         announce: bool = False,
     ) -> None:
-        self.pieces, self.members, self.seed = pieces, load_pool(pool), seed
+        self.segments, self.members, self.seed = segments, load_pool(pool), seed
         for member in self.members.values():
             member.create(seed)  # A misspelt setting is the caller's fault, not a member's failure.
-        self.memory = Memory(None if cache is None else Path(cache, _digest(pieces)))
+        self.memory = Cache(None if cache is None else Path(cache, _digest(segments)))
         self.failures: dict[str, str] = {}
         self.seconds: dict[str, float] = {}
         self._out_of_time = out_of_time
@@ -129,7 +131,7 @@ class ScoredPool:
     def _run(self, name: str) -> tuple[Detector, FloatArray]:
         def run() -> tuple[Detector, FloatArray]:
             log.log(self._level, "Running %s", name)
-            return self.members[name].run(self.pieces, self.seed)
+            return self.members[name].run(self.segments, self.seed)
 
         return self.memory(self._key("fit", name), run)
 
@@ -151,8 +153,8 @@ def varies(scores: FloatArray) -> bool:
     return bool(np.ptp(scores) > 1e-9 * np.abs(scores).max())
 
 
-def _digest(pieces: Pieces) -> str:
-    digest = hashlib.sha256(str([piece.shape for piece in pieces]).encode())
-    for piece in pieces:
-        digest.update(piece.tobytes())
+def _digest(segments: Segments) -> str:
+    digest = hashlib.sha256(str([segment.shape for segment in segments]).encode())
+    for segment in segments:
+        digest.update(segment.tobytes())
     return digest.hexdigest()[:20]

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from tsad.data.scaling import Scaler
-from tsad.data.windows import thin
 from tsad.kernels.threads import one_blas_thread
+from tsad.kernels.windows import subsample
 from tsad.selection.base import Distiller
 from tsad.selection.candidates import series_window
 from tsad.selection.pool import ScoredPool
@@ -39,7 +39,7 @@ def votes(table: FloatArray) -> IntArray:
 
 def some(mask: BoolArray, most: int, seed: int) -> IntArray:
     """At most ``most`` of the marked rows, spread over them all."""
-    return thin(np.flatnonzero(mask), most, seed)
+    return subsample(np.flatnonzero(mask), most, seed)
 
 
 @storable
@@ -101,13 +101,13 @@ class Student(Distiller):
 
     def _teach(self, pool: ScoredPool, rows: IntArray) -> FloatArray:
         """Fix the features, and return those of some rows of the pool's series."""
-        self.window_ = self.insight_.inferred["window"] = series_window(pool.pieces)
-        self.robust_ = Scaler.fit(np.concatenate(pool.pieces), "robust")
-        starts = np.cumsum([0, *map(len, pool.pieces)])
+        self.window_ = self.insight_.inferred["window"] = series_window(pool.segments)
+        self.robust_ = Scaler.fit(np.concatenate(pool.segments), "robust")
+        starts = np.cumsum([0, *map(len, pool.segments)])
         return np.concatenate(
             [
                 self._features(self._framed(x), rows[(rows >= at) & (rows < at + len(x))] - at)
-                for x, at in zip(pool.pieces, starts, strict=False)
+                for x, at in zip(pool.segments, starts, strict=False)
             ]
         )
 

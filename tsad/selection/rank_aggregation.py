@@ -7,8 +7,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from tsad.combine.ranks import borda, influence
 from tsad.detectors.settings import setting
+from tsad.scoring.ranks import borda, influence
 from tsad.selection.base import Evaluator
 from tsad.selection.centrality import ModelCentrality
 from tsad.selection.cluster_quality import ClusterQuality, Index

@@ -8,29 +8,28 @@ from typing import Any, Self
 
 import numpy as np
 
-from tsad.alarms.alarm import Alarm
-from tsad.alarms.scoring import Scoring
-from tsad.combine.recipe import Recipe
-from tsad.data.planting import planted
 from tsad.data.recording import Recording, head
 from tsad.data.scaling import Scaler, Scaling
-from tsad.data.windows import runs
-from tsad.detectors.base import MIN_ROWS, Detector
-from tsad.detectors.composite import Composite
+from tsad.datasets.injection import planted
+from tsad.detectors.base import MIN_ROWS, Detector, FitRequest
+from tsad.detectors.ensemble import BaseEnsemble
 from tsad.detectors.registry import create
 from tsad.detectors.settings import Window, setting
 from tsad.errors import InputError
 from tsad.kernels.rolling import rolling_min
+from tsad.kernels.windows import runs
 from tsad.metrics.named import check_measure, measure_by_name
+from tsad.scoring.scores import Scores
 from tsad.selection.switch_features import describe_series
-from tsad.types import BoolArray, FloatArray, IntArray, Pieces
+from tsad.thresholds.threshold import Threshold
+from tsad.types import BoolArray, FloatArray, IntArray, Segments
 
 _PLANTED = 14
 _LEARNED_SHARE = 0.6
 _FARTHEST = 5.0  # Deviations. A feature far outside the examples' range must not decide alone.
 
 
-class DynamicSwitch(Composite):
+class DynamicSwitch(BaseEnsemble):
     """Learns which of several models suits which kind of series, and lets that one score it.
 
     Each labelled example is marked with the member that does best on it, and a small network
@@ -40,6 +39,7 @@ class DynamicSwitch(Composite):
 
     name = "dynamic_switch"
     supervised = True
+    aggregates = False
 
     members: tuple[Any, ...] = setting(
         ("sub_pca", "kmeans", "sub_lof", "sensor_fault"), "The methods to switch between."
@@ -74,10 +74,11 @@ class DynamicSwitch(Composite):
             return replace(item, values=values, channels=first.channels_, named=first.named_)
 
         examples = list(map(aligned, examples))
-        self._start(examples[0])
+        self._begin_fit(examples[0])
         self.members_ = dict(members)
+        self.unscaled_ = [name for name, member in members.items() if member.takes_recording]
         self._learn(examples)
-        self.alarm_ = Alarm(0.0, 1.0)
+        self.threshold_ = Threshold(0.0, 1.0)
         return self
 
     def choices(self, data: Any) -> list[str]:
@@ -86,25 +87,31 @@ class DynamicSwitch(Composite):
         chosen = np.concatenate([self._choose(x) for x in self._prepare(recording)])
         return [names[index] for index in recording.to_input(chosen)]
 
-    def _fit(self, pieces: Pieces) -> None:
-        rows = int(_LEARNED_SHARE * sum(map(len, pieces)))
+    def _fit(self, segments: Segments) -> None:
+        rows = int(_LEARNED_SHARE * sum(map(len, segments)))
         examples = []
         with suppress(InputError):  # Too few rows, or nothing that an anomaly could change.
-            self._fit_members(self._created(), head(pieces, rows))
-            unseen = head([x[::-1] for x in pieces[::-1]], sum(map(len, pieces)) - rows)
-            recording = Recording.from_pieces([x[::-1] for x in unseen])
+            self._fit_members(self._created(), head(segments, rows))
+            unseen = head([x[::-1] for x in segments[::-1]], sum(map(len, segments)) - rows)
+            recording = Recording.from_segments([x[::-1] for x in unseen])
             examples = [planted(recording, number, self.seed) for number in range(_PLANTED)]
         figures = self._figures(examples) if examples else {}
-        self._fit_members(self._created(), pieces)
+        self._fit_members(self._created(), segments)
         self._learn(examples, figures)
 
-    def _fit_labelled(self, pieces: Pieces, labels: list[BoolArray]) -> None:
-        pairs = list(zip(pieces, labels, strict=True))
+    def _fit_score(self, segments: Segments, request: FitRequest) -> Scores:
+        if request.labels is None:
+            return super()._fit_score(segments, request)
+        self._fit_on_examples(segments, request.labels)
+        return self._joined(segments, self._own)
+
+    def _fit_on_examples(self, segments: Segments, labels: list[BoolArray]) -> None:
+        pairs = list(zip(segments, labels, strict=True))
         clean = [x for x, marks in pairs if not marks.any()]
         normal = clean or [x[a:b] for x, marks in pairs for a, b in runs(~marks)]
         self._fit_members(self._created(), normal)
-        self._learn([replace(Recording.from_pieces([x]), labels=marks) for x, marks in pairs])
-        whole = Recording.from_pieces(pieces)
+        self._learn([replace(Recording.from_segments([x]), labels=marks) for x, marks in pairs])
+        whole = Recording.from_segments(segments)
         self._own = {name: member.score(whole) for name, member in self.members_.items()}
 
     def _created(self) -> dict[str, Detector]:
@@ -122,7 +129,7 @@ class DynamicSwitch(Composite):
 
         def judge(member: Detector, example: Recording) -> float:
             scores = member.score(replace(example, labels=None))
-            flags = member.alarm_.flags(scores, member.sensitivity)
+            flags = member.threshold_.flags(scores, member.sensitivity)
             return measure_by_name(self.measure, example.labels, scores, flags)
 
         return self._each(self.members_, lambda m: np.array([judge(m, item) for item in examples]))
@@ -162,9 +169,6 @@ class DynamicSwitch(Composite):
         table = np.array([figures[name] + self.margin * (name == ranking[0]) for name in ranking])
         return [ranking[index] for index in table.argmax(axis=0)] if ranking else []
 
-    def rejoin(self, recipe: Recipe) -> None:
-        raise InputError("A switch chooses one member at a time, so it takes no recipe.")
-
     def _inputs(self, features: FloatArray) -> FloatArray:
         return np.clip(self.features_.transform(features), -_FARTHEST, _FARTHEST)
 
@@ -184,15 +188,17 @@ class DynamicSwitch(Composite):
             combined = np.where(chosen == place, _in_thresholds(member, scores[name]), combined)
         return combined
 
-    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
-        return Alarm(0.0, 1.0) if normal else super()._alarm(own, normal)
+    def _threshold(self, own: Scores, normal: bool) -> Threshold:
+        return Threshold(0.0, 1.0) if normal else super()._threshold(own, normal)
 
 
 def _in_thresholds(member: Detector, scores: FloatArray) -> FloatArray:
     """A member's scores, scaled so that 0 is typical and just the rows that it flags exceed 1."""
     limit = member.threshold()
-    scaled = 1 + (scores - limit) / max(limit - member.alarm_.typical, 1e-9)
-    return np.where(member.alarm_.flags(scores, member.sensitivity), scaled, np.minimum(scaled, 1))
+    scaled = 1 + (scores - limit) / max(limit - member.threshold_.typical, 1e-9)
+    return np.where(
+        member.threshold_.flags(scores, member.sensitivity), scaled, np.minimum(scaled, 1)
+    )
 
 
 def _context_starts(x: FloatArray, context: int) -> IntArray:

@@ -98,19 +98,19 @@ class Synthetic(Evaluator):
             member = pool.members[name]
             if member.train_share is not None and member.train_share <= 0.5:
                 # It learns from leading rows only, so a later anomaly cannot change its fit.
-                return pr_auc(labels, pool.detector(name).score(Recording.from_pieces([x])))
+                return pr_auc(labels, pool.detector(name).score(Recording.from_segments([x])))
             quick = replace(member, settings=member.settings | member.quick)
-            return pr_auc(labels, quick.settled(pool.pieces, len(x)).run([x], pool.seed)[1])
+            return pr_auc(labels, quick.settled(pool.segments, len(x)).run([x], pool.seed)[1])
 
         found = pool.measure(key, trial)
         return np.array([found.get(name, np.nan) for name in pool.names])
 
     def _planted(self, pool: ScoredPool) -> tuple[FloatArray, BoolArray] | None:
-        piece, rng = max(pool.pieces, key=len), np.random.default_rng(self.seed)
-        start = max(len(piece) - self.rows, 0) // 2
-        x = piece[start : start + self.rows]
+        segment, rng = max(pool.segments, key=len), np.random.default_rng(self.seed)
+        start = max(len(segment) - self.rows, 0) // 2
+        x = segment[start : start + self.rows]
         if len(x) < 2 * _MARGIN:
             return None
-        period = min(series_window(pool.pieces), len(x) // 4)
+        period = min(series_window(pool.segments), len(x) // 4)
         x = simulate(x, period, rng) if self.base == "simulated" else x
         return plant(x, self.anomaly, period, rng)

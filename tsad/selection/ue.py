@@ -5,7 +5,7 @@ After "Ensembles for Unsupervised Outlier Detection: Challenges and Research Que
 
 import numpy as np
 
-from tsad.combine.recipe import Recipe
+from tsad.scoring.aggregation import AggregationConfig
 from tsad.selection.base import PoolMethod
 from tsad.selection.centrality import kendall_tau, sampled
 from tsad.selection.pool import ScoredPool
@@ -40,5 +40,5 @@ class Ue(PoolMethod):
         chosen = [pool.names[column] for column in joined]
         self._report(chosen, "Kendall tau on joining", np.array(list(joined.values())))
         self._rank(chosen)
-        recipe = Recipe(ranking=self.name, k=len(chosen), normalisation="minmax")
-        self._use(chosen, "for agreeing on the order of the rows", recipe)
+        aggregation = AggregationConfig(ranking=self.name, k=len(chosen), normalisation="minmax")
+        self._use(chosen, "for agreeing on the order of the rows", aggregation)

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from tsad.errors import InputError
+from tsad.store.migrations import RECORDS, current_fields
 from tsad.types import STORABLE
 
 DOCUMENT = "tsad.json"
@@ -119,13 +120,14 @@ class _Decoder:
             case "dict":
                 return dict(self.decode(node["items"]))
             case "record":
-                return STORABLE[node["name"]](**self._each(node["fields"]))
+                name = RECORDS.get(node["name"]) or str(node["name"])
+                return STORABLE[name](**current_fields(name, self._each(node["fields"])))
             case "detector" if self.create is not None:
                 # Creating the detector imports its module, and with it the records in its state.
                 detector = self.create(node["name"], **self._each(node["settings"]))
                 state = self._each(node["state"])
                 if all(name.endswith("_") and not name.startswith("_") for name in state):
-                    vars(detector).update(state)
+                    vars(detector).update(_current_state(detector, state))
                     return detector
         raise ValueError("unknown node")
 
@@ -136,3 +138,11 @@ class _Decoder:
 
     def _each(self, nodes: dict[str, Any]) -> dict[str, Any]:
         return {name: self.decode(node) for name, node in nodes.items()}
+
+
+def _current_state(detector: Any, state: dict[str, Any]) -> dict[str, Any]:
+    """A plug-in keeps the names that it chose itself. Its bases' attributes have aliases."""
+    current = current_fields("Detector", state)
+    if "edges_" in state and not type(detector).__module__.startswith("tsad."):
+        current["edges_"] = current.pop("tail_bounds_")
+    return current

@@ -8,7 +8,7 @@ from typing import Any
 from tsad.store.archive import read_archive, write_archive
 from tsad.store.atomic import replacing
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 
 
 def write_model(path: str | PathLike[str], detector: Any) -> None:

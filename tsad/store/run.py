@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tsad.alarms.alarm import Alarm
-from tsad.alarms.dynamic import DynamicThreshold
-from tsad.alarms.events import Event, event_rows, find_events
-from tsad.alarms.scoring import Insight, Scoring
-from tsad.combine.recipe import Recipe
+from tsad._aliases import with_aliases
 from tsad.data.recording import Recording
+from tsad.events.extraction import Event, event_rows, find_events
+from tsad.scoring.aggregation import AggregationConfig
+from tsad.scoring.scores import FitInfo, Scores
+from tsad.thresholds.dynamic import DynamicThreshold
+from tsad.thresholds.threshold import Threshold
 from tsad.types import BoolArray, FloatArray, Span, storable
 
 if TYPE_CHECKING:
@@ -26,19 +27,20 @@ class Original:
     """What the detector itself gave, kept by a re-ranked run so that it can go back."""
 
     scores: FloatArray
-    alarm: Alarm
-    recipe: Recipe | None
+    cutoff: Threshold
+    aggregation: AggregationConfig | None
 
 
+@with_aliases
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """A recording, its scores and the threshold. Flags and events follow from these."""
 
     recording: Recording
-    scoring: Scoring
+    scoring: Scores
     """Scores by working row. ``scores``, ``flags`` and ``members`` give them by input row."""
-    alarm: Alarm
-    insight: Insight
+    cutoff: Threshold
+    insight: FitInfo
     method: str
     settings: dict[str, Any] = field(default_factory=dict)
     train_rows: int | None = None
@@ -46,18 +48,18 @@ class Run:
     dynamic: bool = False
     """Whether Hundman's dynamic threshold flags the rows, in place of ``threshold``."""
     original: Original | None = None
-    verdicts: dict[Span, bool] = field(default_factory=dict)
+    feedback: dict[Span, bool] = field(default_factory=dict)
     """Working rows that the user has marked as a real anomaly, or as a false alarm."""
 
     @property
     def threshold(self) -> float:
         """The score that a row must pass to be flagged."""
-        return self.alarm.threshold(self.sensitivity)
+        return self.cutoff.threshold(self.sensitivity)
 
     @cached_property
     def working_flags(self) -> BoolArray:
         if not self.dynamic:
-            return self.alarm.flags(self.scoring.scores, self.sensitivity)
+            return self.cutoff.flags(self.scoring.scores, self.sensitivity)
         usual = DynamicThreshold()
         rule = DynamicThreshold(
             z_low=min(usual.z_low / self.sensitivity, usual.z_high),
@@ -68,7 +70,7 @@ class Run:
     @cached_property
     def scores(self) -> FloatArray:
         """One finite score per input row. Higher is stranger."""
-        return self.recording.to_input(self.scoring.scores, fill=self.alarm.typical)
+        return self.recording.to_input(self.scoring.scores, fill=self.cutoff.typical)
 
     @cached_property
     def flags(self) -> BoolArray:
@@ -79,8 +81,8 @@ class Run:
     def found(self) -> list[Event]:
         """The events, strongest first."""
         scoring = replace(self.scoring, members=self.member_scores)
-        recipe, rankings = self.insight.recipe, self.insight.rankings
-        return find_events(self.recording, scoring, self.working_flags, recipe, rankings)
+        aggregation, rankings = self.insight.aggregation, self.insight.rankings
+        return find_events(self.recording, scoring, self.working_flags, aggregation, rankings)
 
     @property
     def member_scores(self) -> dict[str, FloatArray]:
@@ -91,7 +93,7 @@ class Run:
     def marks(self) -> tuple[BoolArray, BoolArray]:
         """By input row: which are marked as a real anomaly, and which are marked at all."""
         real, seen = np.zeros((2, len(self.recording.values)), dtype=bool)
-        for (start, stop), verdict in self.verdicts.items():
+        for (start, stop), verdict in self.feedback.items():
             real[start:stop], seen[start:stop] = verdict, True
         return self.recording.to_input(real, fill=False), self.recording.to_input(seen, fill=False)
 

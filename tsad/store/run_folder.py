@@ -11,6 +11,7 @@ from typing import TextIO
 from tsad.errors import InputError
 from tsad.store.archive import read_archive, write_archive
 from tsad.store.atomic import replacing
+from tsad.store.migrations import current_fields
 from tsad.store.run import Run
 from tsad.store.run_tables import RUN_FORMAT, plain, write_events, write_scores, write_summary
 
@@ -70,10 +71,10 @@ def write_run(run: Run, folder: str | PathLike[str], report: Callable[[Run], str
 
 def write_marks(run: Run, folder: Path) -> None:
     """Marks have a small file of their own, so that saving one does not rewrite the scores."""
-    if not run.verdicts:
+    if not run.feedback:
         (folder / MARKS).unlink(missing_ok=True)
         return
-    marks = [{"start": a, "stop": b, "real": real} for (a, b), real in run.verdicts.items()]
+    marks = [{"start": a, "stop": b, "real": real} for (a, b), real in run.feedback.items()]
     with replacing(folder / MARKS) as scratch:
         scratch.write_text(json.dumps(marks, indent=2) + "\n", encoding="utf-8")
 
@@ -85,8 +86,8 @@ def read_run(folder: str | PathLike[str]) -> Run:
     content = read_archive(folder / ARCHIVE, "run", RUN_FORMAT)
     try:
         marks = json.loads((folder / MARKS).read_bytes()) if (folder / MARKS).is_file() else []
-        verdicts = {(int(mark["start"]), int(mark["stop"])): bool(mark["real"]) for mark in marks}
-        run = Run(**content, verdicts=verdicts)
+        feedback = {(int(mark["start"]), int(mark["stop"])): bool(mark["real"]) for mark in marks}
+        run = Run(**current_fields("Run", content), feedback=feedback)
         run.insight.seconds.update(_summary(folder).get("seconds", {}))
     except (TypeError, ValueError, LookupError, AttributeError, OSError) as error:
         raise InputError(f"{folder} is damaged or is not a tsad run folder.") from error
@@ -96,7 +97,7 @@ def read_run(folder: str | PathLike[str]) -> Run:
 def _write_data(run: Run, path: Path) -> None:
     """Times stay out of the archive, so that a repeated run gives the same bytes."""
     content = {item.name: getattr(run, item.name) for item in fields(Run)}
-    del content["verdicts"]
+    del content["feedback"]
     content |= {"insight": replace(run.insight, seconds={}), "settings": plain(run.settings)}
     write_archive(path, "run", RUN_FORMAT, content)
 

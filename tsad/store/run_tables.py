@@ -8,12 +8,12 @@ from typing import Any, TextIO
 import numpy as np
 
 from tsad import __version__
-from tsad.alarms.events import event_rows
 from tsad.data.timeaxis import TimeAxis
-from tsad.data.writing import csv_line, csv_rows
+from tsad.events.extraction import event_rows
+from tsad.io.writing import csv_line, csv_rows
 from tsad.store.run import Run
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 
 _CHUNK = 1 << 17
 
@@ -50,7 +50,7 @@ def write_summary(run: Run, to: TextIO) -> None:
         "repairs": recording.repairs,
         "gaps": [{"start_row": start, "end_row": stop - 1} for start, stop in recording.gaps],
         "notes": insight.notes,
-        "recipe": insight.recipe,
+        "recipe": insight.aggregation,
         "reranked": run.original is not None,
         "members": member_table(run),
         "rankings": insight.rankings,
@@ -63,14 +63,22 @@ def write_summary(run: Run, to: TextIO) -> None:
 
 def member_table(run: Run) -> dict[str, dict[str, Any]]:
     """Each member's rank, whether it counts, and what the detector says about it; best first."""
-    insight, recipe = run.insight, run.insight.recipe
+    insight, aggregation = run.insight, run.insight.aggregation
     names = list(dict.fromkeys([*run.scoring.members, *insight.members]))
-    ranked = insight.rankings.get((recipe and recipe.ranking) or "", [])
-    used = names if recipe is None else recipe.choose(list(run.scoring.members), insight.rankings)
+    ranked = insight.rankings.get((aggregation and aggregation.ranking) or "", [])
+    used = (
+        names
+        if aggregation is None
+        else aggregation.choose(list(run.scoring.members), insight.rankings)
+    )
     return {
         name: {"rank": place}
-        | ({} if recipe is None else {"used": name in used})
-        | ({"weight": recipe.weights.get(name, 1.0)} if recipe and recipe.weights else {})
+        | ({} if aggregation is None else {"used": name in used})
+        | (
+            {"weight": aggregation.weights.get(name, 1.0)}
+            if aggregation and aggregation.weights
+            else {}
+        )
         | insight.members.get(name, {})
         for place, name in enumerate(dict.fromkeys([*ranked, *names]), 1)
     }

@@ -23,11 +23,11 @@ from tsad.app.widgets import (
 )
 from tsad.app.wiring import Callbacks, address, desk, go
 from tsad.app.workspace import EXPERIMENTS
+from tsad.benchmark.candidates import RANDOM, Candidate
+from tsad.benchmark.folder import REPORT
+from tsad.benchmark.results import Benchmark, ranked
 from tsad.errors import InputError
-from tsad.experiments.bench_folder import REPORT
-from tsad.experiments.candidates import RANDOM, Candidate
-from tsad.experiments.results import Benchmark, ranked
-from tsad.experiments.runner import file_name
+from tsad.io.writing import file_name
 from tsad.metrics.named import MEASURES
 from tsad.report.charts import ranked_bars
 

@@ -21,14 +21,14 @@ from tsad.app.widgets import (
 )
 from tsad.app.wiring import Callbacks, address, desk, go
 from tsad.app.workspace import RUNS, SAMPLES
-from tsad.data.notes import count
-from tsad.data.reader import ReadOptions, column_names, read_groups
+from tsad.data.read_log import count
 from tsad.detectors.settings import declared_settings
 from tsad.errors import InputError
+from tsad.io.reader import ReadOptions, column_names, read_groups
 from tsad.report.charts import preview
 from tsad.report.page import cell
-from tsad.service.batch import folder_names
-from tsad.service.sample import write_sample
+from tsad.runs.batch import folder_names
+from tsad.runs.sample import write_sample
 from tsad.store.run_tables import plain
 
 on = Callbacks()

@@ -9,7 +9,7 @@ from dash.exceptions import PreventUpdate
 from tsad.app import commands, progress
 from tsad.app.jobs import Job, Words
 from tsad.app.open_runs import OpenRun
-from tsad.app.pages import events, recipe
+from tsad.app.pages import aggregation, events
 from tsad.app.widgets import (
     button,
     choice,
@@ -58,7 +58,7 @@ def layout(query: dict[str, str]) -> Any:
     return [
         row(title, others),
         notice([*wording.cautions(run), *run.insight.notes]),
-        html.Div([_plot_section(opened), html.Aside(recipe.panel(run))], className="split"),
+        html.Div([_plot_section(opened), html.Aside(aggregation.panel(run))], className="split"),
         events.panel(),
         section(
             "Keep",

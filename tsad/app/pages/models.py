@@ -7,8 +7,8 @@ from dash import ALL, Input, Output, State, dcc, html, set_props
 from tsad.app import forms, plans, progress
 from tsad.app.widgets import button, download, field, hint, problem, row, section, table, upload
 from tsad.app.wiring import Callbacks, address, desk, pressed
+from tsad.benchmark.candidates import Candidate
 from tsad.errors import InputError
-from tsad.experiments.candidates import Candidate
 from tsad.report.page import cell
 
 on = Callbacks()

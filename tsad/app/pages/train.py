@@ -12,15 +12,15 @@ from tsad.app.pages import models as model_list
 from tsad.app.widgets import button, choice, field, hint, problem, row, section
 from tsad.app.wiring import Callbacks, address, desk, go, pressed
 from tsad.app.workspace import SAMPLES, Workspace
-from tsad.data.folders import find_folders
-from tsad.data.notes import count
+from tsad.benchmark.candidates import Candidate
+from tsad.data.read_log import count
 from tsad.data.scaling import Scaling
-from tsad.data.splits import split_folder
+from tsad.datasets.folders import find_folders
+from tsad.datasets.splits import split_folder
 from tsad.errors import InputError
-from tsad.experiments.candidates import Candidate
-from tsad.experiments.runner import file_name
+from tsad.io.writing import file_name
 from tsad.metrics.named import MEASURES
-from tsad.service.sample import write_sample_set
+from tsad.runs.sample import write_sample_set
 
 on = Callbacks()
 

@@ -13,7 +13,7 @@ from tsad.detectors.neural.base import (
     width_setting,
 )
 from tsad.detectors.settings import setting
-from tsad.types import Pieces
+from tsad.types import Segments
 
 if TYPE_CHECKING:
     from tsad.models.base import WindowModule
@@ -32,9 +32,9 @@ class ReconstructingDetector(NeuralDetector):
 
         return Reconstructor
 
-    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+    def _design(self, segments: Segments, window: int) -> dict[str, Any]:
         own = {"point_error": self.point_error, "normalize": self.normalize}
-        return super()._design(pieces, window) | own
+        return super()._design(segments, window) | own
 
 
 class FcAe(ReconstructingDetector):

@@ -8,15 +8,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from tsad.alarms.scoring import Scoring
 from tsad.data.recording import Recording, head
-from tsad.data.scaling import Scaler
 from tsad.detectors.residual import ErrorDetector
 from tsad.detectors.settings import Window, setting
 from tsad.detectors.windowed import choose_window
 from tsad.errors import InputError
 from tsad.models.sources import hold_out
-from tsad.types import BoolArray, FloatArray, Pieces
+from tsad.types import BoolArray, FloatArray, Segments
 
 if TYPE_CHECKING:
     from tsad.models.base import WindowModule
@@ -87,11 +85,11 @@ class NeuralDetector(ErrorDetector):
         """The network's arguments."""
         return {name: getattr(self, name) for name in self.passed}
 
-    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+    def _design(self, segments: Segments, window: int) -> dict[str, Any]:
         """The module's arguments, as plain values."""
         return {
             "network": self.network,
-            "channels": pieces[0].shape[1],
+            "channels": segments[0].shape[1],
             "window": window,
             "options": self._options(),
             "learning_rate": self.learning_rate,
@@ -121,32 +119,22 @@ class NeuralDetector(ErrorDetector):
     def min_batch(self) -> int:
         return self.span_
 
-    def _start(self, recording: Recording) -> Pieces:
-        super()._start(recording)
-        self._unscaled = recording.split(recording.values)
-        return self._rescaled(len(recording.values))
+    def _scaling_rows(self, recording: Recording, train_rows: int | None) -> FloatArray:
+        """The training rows alone, without those held out for validation."""
+        segments = head(recording.split(recording.values), train_rows or len(recording.values))
+        return np.concatenate(hold_out(segments, self.validation)[0])
 
-    def _analyse(self, pieces: Pieces, train_rows: int | None) -> Scoring:
-        return super()._analyse(self._rescaled(train_rows) if train_rows else pieces, train_rows)
-
-    def _rescaled(self, rows: int) -> Pieces:
-        """Learn the scale from the training rows alone, without those held out for validation."""
-        training, _ = hold_out(head(self._unscaled, rows), self.validation)
-        self.scaler_ = Scaler.fit(np.concatenate(training), self.scaling)
-        return [self.scaler_.transform(piece) for piece in self._unscaled]
-
-    def _fit(self, pieces: Pieces, labels: BoolArray | None = None) -> None:
+    def _fit(self, segments: Segments, labels: BoolArray | None = None) -> None:
         from tsad.detectors.neural.checkpoint import to_arrays
 
-        del self._unscaled
-        self.design_ = self._choose_design(pieces)
+        self.design_ = self._choose_design(segments)
         self.window_ = self.insight_.inferred["window"] = self.design_["window"]
-        x = np.concatenate(pieces)
+        x = np.concatenate(segments)
         self.constants_ = np.where(np.ptp(x, axis=0) == 0, x[0], np.nan)
         self._module = self._build(self.design_)
         self.span_ = self._module.span
-        self._sample = head(pieces, _SNAPSHOT_ROWS)
-        self._train(self._module, pieces, labels)
+        self._sample = head(segments, _SNAPSHOT_ROWS)
+        self._train(self._module, segments, labels)
         del self._sample
         self.weights_ = to_arrays(self._module.state_dict())
         self._module = self._restore()  # Free of the Trainer and the data, and just as if loaded.
@@ -160,7 +148,7 @@ class NeuralDetector(ErrorDetector):
 
         twin = copy.copy(self)
         twin._module, twin.weights_ = self._module, to_arrays(self._module.state_dict())
-        twin.alarm_ = twin._alarm(twin._explain_own(self._sample), normal=True)
+        twin.threshold_ = twin._threshold(twin._calibrate(self._sample), normal=True)
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
@@ -168,9 +156,9 @@ class NeuralDetector(ErrorDetector):
 
     # The work.
 
-    def _choose_design(self, pieces: Pieces) -> dict[str, Any]:
-        window = choose_window(self.window, pieces, longest=self.longest_auto_window)
-        return self._design(pieces, max(2, window))
+    def _choose_design(self, segments: Segments) -> dict[str, Any]:
+        window = choose_window(self.window, segments, longest=self.longest_auto_window)
+        return self._design(segments, max(2, window))
 
     def _build(self, design: dict[str, Any]) -> "WindowModule":
         from tsad.models.training import seeded
@@ -181,7 +169,7 @@ class NeuralDetector(ErrorDetector):
     def _train(
         self,
         module: "WindowModule",
-        pieces: Pieces,
+        segments: Segments,
         labels: BoolArray | None = None,
         main: bool = True,
     ) -> None:
@@ -190,8 +178,8 @@ class NeuralDetector(ErrorDetector):
 
         steps = self.steps if isinstance(self.steps, int) else None
         if self.steps == "auto":
-            steps = min(math.ceil(math.sqrt(sum(map(len, pieces))) / 2), _MOST_STEPS)
-        recording = replace(Recording.from_pieces(pieces), labels=labels)
+            steps = min(math.ceil(math.sqrt(sum(map(len, segments))) / 2), _MOST_STEPS)
+        recording = replace(Recording.from_segments(segments), labels=labels)
         feeding: dict[str, Any] = {"validation": self.validation, "steps": steps, **self._feeding()}
         data = WindowData(
             recording,

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from tsad.detectors.base import FitRequest
 from tsad.detectors.neural.base import (
     NeuralDetector,
     kernel_setting,
@@ -13,7 +14,8 @@ from tsad.detectors.neural.base import (
 )
 from tsad.detectors.settings import setting
 from tsad.models.sources import hold_out
-from tsad.types import BoolArray, Pieces
+from tsad.scoring.scores import Scores
+from tsad.types import BoolArray, Segments
 
 if TYPE_CHECKING:
     from tsad.models.base import WindowModule
@@ -43,19 +45,20 @@ class Classifier(NeuralDetector):
 
         return Classifier
 
-    def _fit(self, pieces: Pieces, labels: BoolArray | None = None) -> None:
+    def _fit(self, segments: Segments, labels: BoolArray | None = None) -> None:
         self._labelled = labels
         if labels is None:
             self.insight_.notes.append("Without labels, the classifier learned planted faults.")
-        super()._fit(pieces, labels)
+        super()._fit(segments, labels)
         del self._labelled
 
-    def _fit_labelled(self, pieces: Pieces, labels: list[BoolArray]) -> None:
-        self._fit(pieces, np.concatenate(labels))
+    def _fit_score(self, segments: Segments, request: FitRequest) -> Scores:
+        self._fit(segments, None if request.labels is None else np.concatenate(request.labels))
+        return self._calibrate(segments)
 
-    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+    def _design(self, segments: Segments, window: int) -> dict[str, Any]:
         odds = _PLANTED_WEIGHT if self._labelled is None else 1 / float(self._labelled.mean()) - 1
-        return super()._design(pieces, window) | {"anomaly_weight": min(odds, _MOST_WEIGHT)}
+        return super()._design(segments, window) | {"anomaly_weight": min(odds, _MOST_WEIGHT)}
 
     def _feeding(self) -> dict[str, Any]:
         from tsad.models.classifier import plant_faults

@@ -18,7 +18,7 @@ from tsad.detectors.neural.median_search import WINDOWS, Choice, median_search
 from tsad.detectors.settings import setting
 from tsad.errors import InputError
 from tsad.models.sources import hold_out
-from tsad.types import Pieces
+from tsad.types import Segments
 
 _SEARCH_WINDOWS = 512
 
@@ -45,11 +45,11 @@ class Cae(MedianDetector):
         "auto", "Rows at a window's end that are rebuilt unseen; auto is a quarter.", low=0
     )
 
-    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+    def _design(self, segments: Segments, window: int) -> dict[str, Any]:
         hidden = max(1, window // 4) if self.hidden_rows == "auto" else self.hidden_rows
         if hidden >= window:
             raise InputError(f"hidden_rows must be less than the window, which is {window}.")
-        return super()._design(pieces, window) | {"hidden_rows": hidden}
+        return super()._design(segments, window) | {"hidden_rows": hidden}
 
 
 class CaeEnsemble(Cae):
@@ -75,18 +75,18 @@ class CaeEnsemble(Cae):
         0, "Above 0, choose window, β and λ without labels, from this many random trials.", low=0
     )
 
-    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
-        return self._design_for(pieces, Choice(window, self.transfer, self.diversity))
+    def _design(self, segments: Segments, window: int) -> dict[str, Any]:
+        return self._design_for(segments, Choice(window, self.transfer, self.diversity))
 
-    def _design_for(self, pieces: Pieces, choice: Choice) -> dict[str, Any]:
+    def _design_for(self, segments: Segments, choice: Choice) -> dict[str, Any]:
         share = math.ceil(round((1 - choice.transfer) * self.epochs, 6))
         later = share if self.later_epochs == "auto" else self.later_epochs
-        return super()._design(pieces, choice.window) | choice._asdict() | {"later_epochs": later}
+        return super()._design(segments, choice.window) | choice._asdict() | {"later_epochs": later}
 
-    def _choose_design(self, pieces: Pieces) -> dict[str, Any]:
+    def _choose_design(self, segments: Segments) -> dict[str, Any]:
         if not self.search_trials:
-            return super()._choose_design(pieces)
-        training, held = hold_out(pieces, self.validation)
+            return super()._choose_design(segments)
+        training, held = hold_out(segments, self.validation)
         longest = min(max(map(len, part), default=0) for part in (training, held))
         shortest = 1 if self.hidden_rows == "auto" else self.hidden_rows + 1
         windows = [window for window in WINDOWS if shortest <= window <= longest // 2]
@@ -94,15 +94,15 @@ class CaeEnsemble(Cae):
             raise InputError("The search needs more validation rows; raise validation or add data.")
 
         def validation_error(choice: Choice) -> float:
-            module = self._build(self._design_for(pieces, choice))
-            self._train(module, pieces, main=False)
+            module = self._build(self._design_for(segments, choice))
+            self._train(module, segments, main=False)
             outputs, wanted = self._reconstruct(module, held, _SEARCH_WINDOWS)
             return float((outputs.mean(dim=0) - wanted).square().mean())
 
         choice, errors = median_search(validation_error, windows, self.search_trials, self.seed)
         tried = [trial._asdict() | {"error": error} for trial, error in errors.items()]
         self.insight_.inferred |= choice._asdict() | {"search": tried}
-        return self._design_for(pieces, choice)
+        return self._design_for(segments, choice)
 
 
 class Rae(MedianDetector):

@@ -12,7 +12,7 @@ from tsad.detectors.neural.base import (
     width_setting,
 )
 from tsad.detectors.settings import setting
-from tsad.types import Pieces
+from tsad.types import Segments
 
 if TYPE_CHECKING:
     from tsad.models.base import WindowModule
@@ -28,8 +28,8 @@ class ForecastingDetector(NeuralDetector):
 
         return Forecaster
 
-    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
-        return super()._design(pieces, window) | {"horizon": self.horizon}
+    def _design(self, segments: Segments, window: int) -> dict[str, Any]:
+        return super()._design(segments, window) | {"horizon": self.horizon}
 
 
 class Lstm(ForecastingDetector):

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tsad.alarms.alarm import Alarm
-from tsad.alarms.scoring import Scoring
-from tsad.data.windows import take_windows, thin, window_starts
 from tsad.detectors.neural.base import NeuralDetector, rate_setting
 from tsad.detectors.settings import Window, setting
 from tsad.detectors.windowed import choose_window
-from tsad.types import BoolArray, FloatArray, Pieces
+from tsad.kernels.windows import subsample, take_windows, window_starts
+from tsad.scoring.scores import Scores
+from tsad.thresholds.threshold import Threshold
+from tsad.types import BoolArray, FloatArray, Segments
 
 if TYPE_CHECKING:
     from tsad.models.base import WindowModule
 
 _POOLING = (50, 400)  # The bounds of the automatic choice, which is a whole number of periods.
 _OWN_SHARE = 0.25
-_SUMMIT_SHARE = 0.65
+_PEAK_SHARE = 0.65
 _CLEARANCE = 1.3
 _DEVIATIONS = 12
 
@@ -69,68 +69,72 @@ class MedianDetector(NeuralDetector):
 
     @property
     def reach(self) -> int:
-        return super().reach + self.alarm_.skirt
+        return super().reach + self.threshold_.peak_radius
 
     def diversity_on(self, data: Any, most: int = 1024) -> float:
         """The paper's measure of how much the members differ, on at most so many windows."""
         from tsad.callbacks.diversity import diversity
 
-        pieces = [self._padded(x) for x in self._prepare(self._read_new(data))]
-        return diversity(self._reconstruct(self.module, pieces, most)[0])
+        segments = [self._padded(x) for x in self._prepare(self._read_new(data))]
+        return diversity(self._reconstruct(self.module, segments, most)[0])
 
     def _module_class(self) -> type["WindowModule"]:
         from tsad.models.ensemble import AutoencoderEnsemble
 
         return AutoencoderEnsemble
 
-    def _design(self, pieces: Pieces, window: int) -> dict[str, Any]:
+    def _design(self, segments: Segments, window: int) -> dict[str, Any]:
         own = {"members": getattr(self, "members", 1), "seed": self.seed}
-        return super()._design(pieces, window) | own
+        return super()._design(segments, window) | own
 
     def _feeding(self) -> dict[str, Any]:
         return {"fixed": True}
 
-    def _fit(self, pieces: Pieces, labels: BoolArray | None = None) -> None:
-        rows = choose_window("auto", pieces, *_POOLING) if self.pooling == "auto" else self.pooling
+    def _fit(self, segments: Segments, labels: BoolArray | None = None) -> None:
+        rows = (
+            choose_window("auto", segments, *_POOLING) if self.pooling == "auto" else self.pooling
+        )
         self.pooling_ = self.insight_.inferred["pooling"] = rows
-        super()._fit(pieces, labels)
+        super()._fit(segments, labels)
 
-    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
+    def _threshold(self, own: Scores, normal: bool) -> Threshold:
         """Allow for pooling, which narrows the scores' spread and lifts a fault's neighbours."""
-        alarm = super()._alarm(own, normal)
-        limit = alarm.limit
+        cutoff = super()._threshold(own, normal)
+        limit = cutoff.limit
         if normal:  # Errors on new rows are slightly larger than on the training rows.
-            limit = max(limit, _CLEARANCE * alarm.typical)
+            limit = max(limit, _CLEARANCE * cutoff.typical)
         elif self.scoring == "rms":  # A fault's neighbours may be much of a short series' tail.
             chance = 1 + _DEVIATIONS / math.sqrt(self.pooling_)
             limit = min(limit, chance * float(np.quantile(own.scores, 0.75)) or limit)
-        return Alarm(alarm.typical, limit, skirt=self.pooling_ - 1, summit=_SUMMIT_SHARE)
+        return Threshold(
+            cutoff.typical, limit, peak_radius=self.pooling_ - 1, peak_share=_PEAK_SHARE
+        )
 
     def _errors(self, x: FloatArray) -> FloatArray:
         return median_member(self._member_errors(x))
 
-    def _explain(self, x: FloatArray) -> Scoring:
+    def _score(self, x: FloatArray) -> Scores:
         return self._with_members(self._member_errors(x))
 
-    def _explain_own(self, pieces: Pieces) -> Scoring:
-        errors = [self._member_errors(self._padded(x))[: len(x)] for x in pieces]
+    def _calibrate(self, segments: Segments) -> Scores:
+        errors = [self._member_errors(self._padded(x))[: len(x)] for x in segments]
         self._fit_scorer(np.concatenate([median_member(part) for part in errors]))
-        return Scoring.join([self._with_members(part) for part in errors])
+        return Scores.join([self._with_members(part) for part in errors])
 
     def _member_errors(self, x: FloatArray) -> FloatArray:
         return pooled(self._network_errors(x), self.pooling_)
 
-    def _with_members(self, errors: FloatArray) -> Scoring:
+    def _with_members(self, errors: FloatArray) -> Scores:
         count = errors.shape[1] if errors.shape[1] > 1 else 0
         members = {f"member_{index + 1}": self.scorer_(errors[:, index]) for index in range(count)}
         return replace(self._scoring(median_member(errors)), members=members)
 
-    def _reconstruct(self, module: Any, pieces: Pieces, most: int) -> tuple[Any, Any]:
+    def _reconstruct(self, module: Any, segments: Segments, most: int) -> tuple[Any, Any]:
         """Each member's output for a sample of the windows, and those windows."""
         import torch
 
-        starts = thin(window_starts(pieces, module.window), most, self.seed)
-        flat = take_windows(np.concatenate(pieces), starts, module.window)
+        starts = subsample(window_starts(segments, module.window), most, self.seed)
+        flat = take_windows(np.concatenate(segments), starts, module.window)
         windows = torch.tensor(flat, dtype=module.dtype, device=module.device)
         windows = windows.unflatten(1, (-1, module.window)).mT
         return module.reconstructions(windows), windows

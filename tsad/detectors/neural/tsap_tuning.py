@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,23 +12,21 @@ from torch import Tensor
 
 from tsad.augment.closed_form import Augmenter, ClosedForm
 from tsad.augment.learned import Learned
-from tsad.augment.space import LANES, Lane, Space
+from tsad.augment.space import LANES, LevelRange, Space
 from tsad.callbacks.tuning_trace import Row, TuningTrace
 from tsad.data.scaling import Scaler
 from tsad.detectors.neural.checkpoint import read_checkpoint, to_arrays, to_tensors
+from tsad.detectors.neural.tsap_settings import TsapSettings
 from tsad.errors import InputError
 from tsad.models.training import fit, seeded, torch_threads
-from tsad.models.tsap import Schedule, SelfTuning
-from tsad.models.tsap_alignment import Alignment
-from tsad.models.tsap_networks import FIXED_OUTPUTS, CompactNetwork, PaperNetwork, SequenceNetwork
-from tsad.models.tsap_pools import batch_rows, channel_scores
-from tsad.models.tsap_pretraining import AugmenterPretraining, Lessons
-from tsad.models.tsap_starts import Starts, spread_starts
+from tsad.models.tsap.alignment import Alignment
+from tsad.models.tsap.module import Schedule, SelfTuning
+from tsad.models.tsap.networks import FIXED_OUTPUTS, CompactNetwork, PaperNetwork, SequenceNetwork
+from tsad.models.tsap.pools import batch_rows, channel_scores
+from tsad.models.tsap.pretraining import AugmenterPretraining, Lessons
+from tsad.models.tsap.starts import Starts, spread_starts
 from tsad.store.atomic import replacing
 from tsad.types import FloatArray
-
-if TYPE_CHECKING:
-    from tsad.detectors.neural.tsap import Tsap
 
 _NETWORKS = {"compact": CompactNetwork, "paper": PaperNetwork}
 _LENGTHS = (0.03, 0.5)  # As shares of a sequence.
@@ -38,7 +36,11 @@ _SOFTNESS = 0.05
 
 
 def tune(
-    detector: "Tsap", normal: FloatArray, unlabeled: FloatArray, iterations: int, suspect: float
+    detector: TsapSettings,
+    normal: FloatArray,
+    unlabeled: FloatArray,
+    iterations: int,
+    suspect: float,
 ) -> tuple[dict[str, np.ndarray], list[Row], Row | None]:
     """The network's weights, every start's path, and the start that won, if any were tuned."""
     space, clean = _space(detector), _tensor(normal)
@@ -65,12 +67,14 @@ def tune(
     return to_arrays(network.state_dict()), trace.tables["tuning"], best
 
 
-def scorer(detector: "Tsap") -> Callable[[FloatArray], FloatArray]:
+def scorer(
+    detector: TsapSettings, weights: dict[str, np.ndarray]
+) -> Callable[[FloatArray], FloatArray]:
     """A fitted detector's network, as a function from sequences to a score for each channel."""
-    lanes = len(detector.weights_["head.bias"]) - FIXED_OUTPUTS
+    lanes = len(weights["head.bias"]) - FIXED_OUTPUTS
     with seeded(0):
         network = _NETWORKS[detector.network](detector.window_, lanes)
-    network.load_state_dict(to_tensors(detector.weights_))
+    network.load_state_dict(to_tensors(weights))
     return partial(_scores, network.eval())
 
 
@@ -96,12 +100,12 @@ def _in_input_units(scaler: Scaler, standing: Row) -> Row:
     return standing | {"level": level, "length": length}
 
 
-def _scaled_levels(detector: "Tsap", levels: tuple[float, ...]) -> list[float]:
+def _scaled_levels(detector: TsapSettings, levels: tuple[float, ...]) -> list[float]:
     centre, scale = _units(detector.scaler_, detector.anomaly_type)
     return [(level - centre) / scale for level in levels]
 
 
-def _space(detector: "Tsap") -> Space:
+def _space(detector: TsapSettings) -> Space:
     points = detector.window_
     shortest, longest = detector.length_range or [max(2, share * points) for share in _LENGTHS]
     if shortest < 1 or longest > points:
@@ -112,11 +116,11 @@ def _space(detector: "Tsap") -> Space:
     low, high = _scaled_levels(detector, detector.level_range)
     if detector.anomaly_type == "frequency_shift" and low <= 0:
         raise InputError("The level_range of a frequency shift must lie above 0.")
-    lane = Lane(detector.anomaly_type, low, high, knee=max(abs(low), abs(high)))
+    lane = LevelRange(detector.anomaly_type, low, high, knee=max(abs(low), abs(high)))
     return Space([lane], points, shortest, longest)
 
 
-def _starts(detector: "Tsap", space: Space) -> list[tuple[int, float, float]]:
+def _starts(detector: TsapSettings, space: Space) -> list[tuple[int, float, float]]:
     if not detector.start_levels:
         return spread_starts(space, detector.starts, _START_LENGTHS if detector.tune_length else 1)
     starts, middle = [], float(space.length(torch.tensor(0.5)))
@@ -130,7 +134,7 @@ def _starts(detector: "Tsap", space: Space) -> list[tuple[int, float, float]]:
     return starts
 
 
-def _augmenter(detector: "Tsap", space: Space, normal: Tensor) -> Augmenter:
+def _augmenter(detector: TsapSettings, space: Space, normal: Tensor) -> Augmenter:
     if detector.augmenter != "learned":
         return ClosedForm(_SOFTNESS if detector.augmenter == "soft" else 0.0)
     path = detector.augmenter_checkpoint

@@ -6,11 +6,11 @@ from importlib import import_module
 import numpy as np
 
 from tsad.data.recording import Recording
-from tsad.data.windows import runs
 from tsad.detectors.base import Detector
 from tsad.ensembles.autotsad.pool import make_pool
 from tsad.errors import InputError
 from tsad.kernels.threads import parallel_map
+from tsad.kernels.windows import runs
 from tsad.types import BoolArray, FloatArray, Span
 
 _WINDOWED_VOTERS = ("sub_lof", "sub_iforest", "sub_knn")
@@ -23,7 +23,7 @@ _VOTER_SETTINGS = {
 
 def clean(x: FloatArray, spans: list[Span], window: int, votes: int, seed: int) -> list[Span]:
     """What is left of the spans without the rows that ``votes`` of eight detectors flag."""
-    regime = Recording.from_pieces([x[start:stop] for start, stop in spans])
+    regime = Recording.from_segments([x[start:stop] for start, stop in spans])
     voters = [
         *make_pool(
             (*_WINDOWED_VOTERS, "grammarviz", "dwt_mlead"), window, seed, _VOTER_SETTINGS

@@ -10,28 +10,28 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tsad.alarms.alarm import Alarm
-from tsad.alarms.bounded import blend_alarm
-from tsad.alarms.scoring import Scoring
 from tsad.augment.inject import KINDS
-from tsad.combine.normalise import Normalisation
-from tsad.combine.rankings import Ranking, rank_members, scoring_distances
-from tsad.combine.recipe import Combination, Recipe
 from tsad.detectors.base import Detector
-from tsad.detectors.composite import Composite
+from tsad.detectors.ensemble import BaseEnsemble
 from tsad.detectors.settings import Window, setting
 from tsad.ensembles.autotsad.pool import BASE_METHODS, EXACT, QUICK, make_pool, period_and_window
 from tsad.ensembles.autotsad.quality import Quality, measure_quality
 from tsad.ensembles.autotsad.training import Case, make_training_data
 from tsad.errors import InputError
-from tsad.types import Pieces
+from tsad.scoring.aggregation import AggregationConfig, Combination
+from tsad.scoring.normalise import Normalisation
+from tsad.scoring.rankings import Ranking, rank_members, scoring_distances
+from tsad.scoring.scores import Scores
+from tsad.thresholds.bounded import aggregate_threshold
+from tsad.thresholds.threshold import Threshold
+from tsad.types import Segments
 
 log = logging.getLogger("tsad")
 
 _SHORTCUTS = ("snippets", "quality", "members")
 
 
-class AutoTsad(Composite):
+class AutoTsad(BaseEnsemble):
     """Tests eight detectors on anomalies planted in the series itself, and joins the best."""
 
     name = "autotsad"
@@ -76,12 +76,12 @@ class AutoTsad(Composite):
     def _exact(self) -> tuple[str, ...]:
         return self.exact if isinstance(self.exact, tuple) else _SHORTCUTS * self.exact
 
-    def _fit(self, pieces: Pieces) -> None:
-        period, window = period_and_window(pieces, self.window)
+    def _fit(self, segments: Segments) -> None:
+        period, window = period_and_window(segments, self.window)
         self.insight_.inferred |= {"period": period, "window": window}
         preset = EXACT if "members" in self._exact else QUICK
-        self._fit_members(make_pool(self.members, window, self.seed, preset), pieces)
-        cases = self._make_cases(pieces, period, window)
+        self._fit_members(make_pool(self.members, window, self.seed, preset), segments)
+        cases = self._make_cases(segments, period, window)
         with self._stage("quality", "Testing the members on planted anomalies"):
             quality = self._measure(self.members_, cases)
         if len(quality.cases) < len(cases):
@@ -90,20 +90,20 @@ class AutoTsad(Composite):
             )
         tuned = self._tune(cases) if self.optimise and quality.cases else {}
         for name, member in tuned.items():
-            quality = self._admit(name, member, quality, pieces)
+            quality = self._admit(name, member, quality, segments)
         self._rank(quality, tuned)
 
     def _measure(self, members: dict[str, Detector], cases: list[Case]) -> Quality:
         exact = "quality" in self._exact
         return measure_quality(members, cases, exact=exact, deadline=self._deadline(1))
 
-    def _make_cases(self, pieces: Pieces, period: int | None, window: int) -> list[Case]:
+    def _make_cases(self, segments: Segments, period: int | None, window: int) -> list[Case]:
         if self._seconds_left() <= 0:
             self.insight_.notes.append("The time budget ran out before any anomaly was planted.")
             return []
         with self._stage("training data", "Making training data"):
             data = make_training_data(
-                pieces,
+                segments,
                 period,
                 window,
                 self.seed,
@@ -139,7 +139,7 @@ class AutoTsad(Composite):
             )
         return found.members
 
-    def _admit(self, name: str, member: Detector, quality: Quality, pieces: Pieces) -> Quality:
+    def _admit(self, name: str, member: Detector, quality: Quality, segments: Segments) -> Quality:
         """Test a tuned member like the others and run it on the series, if there is time."""
         own = self._measure({name: member}, quality.cases)
         if len(own.cases) < len(quality.cases):
@@ -147,7 +147,7 @@ class AutoTsad(Composite):
             return quality
         members, scores = self.members_, self._own
         try:
-            self._fit_members({name: member}, pieces)
+            self._fit_members({name: member}, segments)
         except InputError:
             return quality  # The failure has been noted, and the other members stand.
         self.members_, self._own = members | self.members_, scores | self._own
@@ -160,7 +160,7 @@ class AutoTsad(Composite):
             rankings = rank_members({name: self._own[name] for name in ranked}, mean, wins, self.k)
         rest = sorted((name for name in names if name not in ranked), key=lambda name: -mean[name])
         self.insight_.rankings = {ranking: order + rest for ranking, order in rankings.items()}
-        recipe = Recipe(
+        aggregation = AggregationConfig(
             self.ranking, min(self.k, len(ranked)), None, self.normalisation, self.combination
         )
         if quality.cases:
@@ -171,8 +171,10 @@ class AutoTsad(Composite):
             }
         else:
             self.insight_.notes.append("The members could not be tested, so all of them count.")
-            recipe = Recipe(normalisation=self.normalisation, combination=self.combination)
-        self._blend(self._own, recipe)
+            aggregation = AggregationConfig(
+                normalisation=self.normalisation, combination=self.combination
+            )
+        self._aggregate(self._own, aggregation)
 
     def _reasons(
         self, name: str, quality: Quality, distance: float, tuned: dict[str, Detector]
@@ -194,14 +196,14 @@ class AutoTsad(Composite):
             )
         return reasons
 
-    def _alarm(self, own: Scoring, normal: bool) -> Alarm:
-        usual = super()._alarm
-        return blend_alarm(
+    def _threshold(self, own: Scores, normal: bool) -> Threshold:
+        usual = super()._threshold
+        return aggregate_threshold(
             own.scores,
             own.members,
-            self.insight_.recipe or Recipe(),
+            self.insight_.aggregation or AggregationConfig(),
             self.insight_.rankings,
-            lambda scores: usual(Scoring(scores), normal),
+            lambda scores: usual(Scores(scores), normal),
             mixed=not normal,
         )
 

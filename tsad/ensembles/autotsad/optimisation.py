@@ -14,7 +14,7 @@ import numpy as np
 import optuna
 
 from tsad.detectors.base import Detector
-from tsad.ensembles.autotsad.studies import GOOD_ENOUGH, Judge, Study, Trial
+from tsad.ensembles.autotsad.studies import GOOD_ENOUGH, Study, Trial, TrialEvaluator
 from tsad.ensembles.autotsad.training import Case
 from tsad.kernels.threads import parallel_map
 from tsad.store.journal import task_key
@@ -50,7 +50,7 @@ def optimise(
     """
     pairs = list(product(cases, pool.values()))
     seeds = np.random.default_rng(seed).integers(2**31, size=len(pairs)).tolist()
-    with _quiet_optuna(), closing(Judge(folder, cases)) as judge:
+    with _quiet_optuna(), closing(TrialEvaluator(folder, cases)) as judge:
         studies = [
             Study(default, case, trials, own)
             for (case, default), own in zip(pairs, seeds, strict=True)
@@ -89,7 +89,9 @@ def prune_algorithms(studies: Sequence[Study]) -> None:
             min(reversed(left), key=lambda study: study.best.quality).pruned = True
 
 
-def prune_cases(studies: Sequence[Study], judge: Judge, deadline: float = math.inf) -> None:
+def prune_cases(
+    studies: Sequence[Study], judge: TrialEvaluator, deadline: float = math.inf
+) -> None:
     """Where one setting solves two similar cases, let the study of the first go on for both."""
     good = [study for study in studies if not study.pruned and study.best.quality >= GOOD_ENOUGH]
     for first, second in combinations(good, 2):
@@ -115,7 +117,7 @@ def _by_case(studies: Sequence[Study]) -> list[list[Study]]:
     return list(groups.values())
 
 
-def _winner(rivals: list[Study], judge: Judge, borrow: bool) -> Trial:
+def _winner(rivals: list[Study], judge: TrialEvaluator, borrow: bool) -> Trial:
     """A case's best trial. A leader's settings are preferred, which keeps the pool small."""
     study = max(rivals, key=lambda rival: rival.best.quality)
     if borrow and study.leader is not None:

@@ -9,7 +9,7 @@ from tsad.detectors.settings import Window, declared_settings
 from tsad.detectors.windowed import choose_window
 from tsad.errors import InputError
 from tsad.kernels.period import estimate_period
-from tsad.types import Pieces
+from tsad.types import Segments
 
 BASE_METHODS = (
     "stomp",
@@ -59,18 +59,18 @@ _SHORTEST_WINDOW = 100
 _LONGEST_WINDOW = 600
 
 
-def period_and_window(pieces: Pieces, window: Window = "auto") -> tuple[int | None, int]:
+def period_and_window(segments: Segments, window: Window = "auto") -> tuple[int | None, int]:
     """The period, and a window of whole periods as far as the limits allow.
 
     A period counts only if the longest window holds at least half of it.
     """
-    longest = max(pieces, key=len)
+    longest = max(segments, key=len)
     period = estimate_period(longest)
     period = period if period and period <= 2 * _LONGEST_WINDOW else None
     if window != "auto":
-        return period, choose_window(window, pieces)
+        return period, choose_window(window, segments)
     wanted = period * -(-_SHORTEST_WINDOW // period) if period else _SHORTEST_WINDOW
-    room = min(_LONGEST_WINDOW, len(longest) // 2, sum(map(len, pieces)) // 8)
+    room = min(_LONGEST_WINDOW, len(longest) // 2, sum(map(len, segments)) // 8)
     return period, max(3, min(wanted, room))
 
 

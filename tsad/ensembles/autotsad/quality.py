@@ -15,7 +15,7 @@ from tsad.ensembles.autotsad.training import Case
 from tsad.errors import InputError
 from tsad.kernels.threads import parallel_map
 from tsad.metrics.ranged import range_pr_auc
-from tsad.types import FloatArray, Pieces
+from tsad.types import FloatArray, Segments
 
 _FOLDS = 3
 _NEVER_SHARED = {"grammarviz"}  # Its fitted model scores new rows in another way than its own.
@@ -87,20 +87,20 @@ def measure_quality(
 def case_quality(member: Detector, case: Case) -> float:
     """The quality of a copy of the member that looks at the whole training series."""
     try:
-        scores = fresh_copy(member).fit_score(Recording.from_pieces(case.pieces))
+        scores = fresh_copy(member).fit_score(Recording.from_segments(case.segments))
     except InputError:
         return 0.0
     return range_pr_auc(case.labels, scores)
 
 
 def _fold_quality(member: Detector, fold: list[Case]) -> list[float]:
-    regime = Recording.from_pieces(fold[0].regime.pieces)
+    regime = Recording.from_segments(fold[0].regime.segments)
     spans = np.array([np.add(case.injection.span, case.offset) for case in fold])
     unseen = np.zeros(len(regime), dtype=bool)
     unseen[spans.min() : spans.max()] = True
     model = fresh_copy(member)
     try:
-        own = model.fit_score(Recording.from_pieces(_without(regime, spans.min(), spans.max())))
+        own = model.fit_score(Recording.from_segments(_without(regime, spans.min(), spans.max())))
         baseline = model.score(regime)
         baseline[~unseen] = own
         return [range_pr_auc(case.labels, _patched(model, baseline, case)) for case in fold]
@@ -108,7 +108,7 @@ def _fold_quality(member: Detector, fold: list[Case]) -> list[float]:
         return [case_quality(member, case) for case in fold]
 
 
-def _without(regime: Recording, start: int, stop: int) -> Pieces:
+def _without(regime: Recording, start: int, stop: int) -> Segments:
     edges = sorted({0, *regime.cuts, start, min(stop, len(regime)), len(regime)})
     return [regime.values[low:high] for low, high in pairwise(edges) if not start <= low < stop]
 
@@ -118,7 +118,7 @@ def _patched(model: Detector, baseline: FloatArray, case: Case) -> FloatArray:
     (start, stop), values, reach = case.injection.span, case.injection.values, model.reach
     first, last = max(0, start - reach), min(len(values), stop + reach)
     context = max(0, first - reach)
-    fresh = model.score(Recording.from_pieces([values[context : last + reach]]))
-    grown = len(values) - len(case.regime.pieces[case.piece])
+    fresh = model.score(Recording.from_segments([values[context : last + reach]]))
+    grown = len(values) - len(case.regime.segments[case.segment])
     before, after = baseline[: case.offset + first], baseline[case.offset + last - grown :]
     return np.concatenate([before, fresh[first - context : last - context], after])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tsad.data.windows import runs
 from tsad.kernels.snippets import find_snippets
+from tsad.kernels.windows import runs
 from tsad.types import BoolArray, FloatArray, Span
 
 _QUICK_POINTS = 32  # A window is averaged down to about this many points.

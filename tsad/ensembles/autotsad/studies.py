@@ -21,7 +21,7 @@ GOOD_ENOUGH = 0.95
 _GOOD_TRIALS_TO_STOP = 10
 
 
-class Judge:
+class TrialEvaluator:
     """Measures a detector on a case once, and stores the figure.
 
     Samplers are seeded, so a run that starts again asks for the same trials and gets them for free.
@@ -96,7 +96,7 @@ class Study:
     def running(self) -> bool:
         return not (self.pruned or self.leader or self.solved)
 
-    def step(self, judge: Judge) -> None:
+    def step(self, judge: TrialEvaluator) -> None:
         asked = self._study.ask(self._space)
         detector = fresh_copy(self.default, **asked.params)
         self.trials.append(Trial(detector, judge(detector, self.case)))
@@ -107,7 +107,7 @@ def _space(default: Detector, case: Case) -> dict[str, BaseDistribution]:
     """The declared ranges, with the window's range fitted to the case."""
     space = search_space(type(default))
     if "window" in space:
-        window, sizes = default.settings["window"], [len(piece) for piece in case.pieces]
+        window, sizes = default.settings["window"], [len(segment) for segment in case.segments]
         longest = max(window, min(1000, max(sizes) // 2, sum(sizes) // 4))
         space["window"] = IntDistribution(min(10, window), longest, log=True)
     return space
@@ -122,6 +122,6 @@ def _clipped(value: Any, span: BaseDistribution) -> Any:
 
 def _digest(case: Case) -> str:
     digest = hashlib.sha256(case.labels.tobytes())
-    for piece in case.pieces:
-        digest.update(str(piece.shape).encode() + piece.tobytes())
+    for segment in case.segments:
+        digest.update(str(segment.shape).encode() + segment.tobytes())
     return digest.hexdigest()

@@ -7,11 +7,11 @@ from itertools import pairwise, product
 import numpy as np
 from numpy.random import Generator
 
-from tsad.alarms.scoring import Example
 from tsad.augment.inject import KINDS, Injection, inject
 from tsad.ensembles.autotsad.cleaning import clean, trim
 from tsad.ensembles.autotsad.regimes import sampled_regimes, snippet_regimes
-from tsad.types import BoolArray, Pieces, Span
+from tsad.scoring.scores import Example
+from tsad.types import BoolArray, Segments, Span
 
 _LEAST_ROWS = 2000
 _LEAST_WINDOWS = 10
@@ -27,7 +27,7 @@ class Regime:
     found: list[Span]
     spans: list[Span]
     """What is left after cleaning and trimming."""
-    pieces: Pieces
+    segments: Segments
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,29 +35,29 @@ class Case:
     """A training series: a regime with one anomaly in one of its pieces."""
 
     regime: Regime
-    piece: int
+    segment: int
     injection: Injection
     length: int
 
     @property
-    def pieces(self) -> Pieces:
-        clean = self.regime.pieces
-        return [*clean[: self.piece], self.injection.values, *clean[self.piece + 1 :]]
+    def segments(self) -> Segments:
+        clean = self.regime.segments
+        return [*clean[: self.segment], self.injection.values, *clean[self.segment + 1 :]]
 
     @property
     def offset(self) -> int:
         """The row of the joined pieces at which the changed piece begins."""
-        return sum(map(len, self.regime.pieces[: self.piece]))
+        return sum(map(len, self.regime.segments[: self.segment]))
 
     @property
     def labels(self) -> BoolArray:
-        after = sum(map(len, self.regime.pieces[self.piece + 1 :]))
+        after = sum(map(len, self.regime.segments[self.segment + 1 :]))
         return np.pad(self.injection.labels, (self.offset, after))
 
     def example(self) -> Example:
         """The anomaly and its surroundings, in the channel that it changed most."""
         (start, stop), values = self.injection.span, self.injection.values
-        before = self.regime.pieces[self.piece][start:stop]
+        before = self.regime.segments[self.segment][start:stop]
         change = np.abs(values[start : start + len(before)] - before)
         first = max(0, start - 2 * self.length)
         shown = values[first : stop + 2 * self.length, change.sum(axis=0).argmax()]
@@ -83,7 +83,7 @@ class TrainingData:
 
 
 def make_training_data(
-    pieces: Pieces,
+    segments: Segments,
     period: int | None,
     window: int,
     seed: int = 0,
@@ -99,7 +99,7 @@ def make_training_data(
     ``period`` and ``window`` are those of ``pool.period_and_window``. Spans count the rows of the
     joined pieces.
     """
-    x, data = np.concatenate(pieces), TrainingData()
+    x, data = np.concatenate(segments), TrainingData()
     wanted = max(_LEAST_ROWS, _LEAST_WINDOWS * window)
     periodic = period is not None and len(x) > _LEAST_WINDOWS * window
     found = snippet_regimes(x, window, most_regimes, exact) if periodic else []
@@ -110,7 +110,7 @@ def make_training_data(
         source = "all of it" if found == [[(0, len(x))]] else "random samples"
         data.notes.append(f"The series {reason}, so anomalies were planted in {source}.")
 
-    cuts = np.cumsum([len(piece) for piece in pieces])
+    cuts = np.cumsum([len(segment) for segment in segments])
     for number, whole in enumerate(found, 1):
         name, spans = f"{word} {number}", trim(_split(whole, cuts), int(_SPARE * wanted), window)
         if spans and cleaning_votes is not None:
@@ -131,10 +131,10 @@ def make_training_data(
 
 
 def _plant(regime: Regime, kind: str, length: int, rng: Generator) -> Case | None:
-    sizes = np.array([len(piece) for piece in regime.pieces])
-    for piece in rng.choice(len(sizes), _TRIES, p=sizes / sizes.sum()).tolist():
-        if injection := inject(regime.pieces[piece], kind, length, rng):
-            return Case(regime, piece, injection, length)
+    sizes = np.array([len(segment) for segment in regime.segments])
+    for segment in rng.choice(len(sizes), _TRIES, p=sizes / sizes.sum()).tolist():
+        if injection := inject(regime.segments[segment], kind, length, rng):
+            return Case(regime, segment, injection, length)
     return None
 
 

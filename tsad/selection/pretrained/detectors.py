@@ -16,7 +16,7 @@ class Pretrained(Selector):
     )
 
     def _gather(self, pool: ScoredPool) -> dict[str, FloatArray]:
-        features = pool.memory("features", lambda: series_features(pool.pieces))
+        features = pool.memory("features", lambda: series_features(pool.segments))
         self._ballot = Selectors.load(self.selectors).vote(self.name, features, pool.members)
         return pool.scores(dict.fromkeys([*self._ballot.names, *pool.members]), most=self.k)
 

@@ -5,9 +5,9 @@ They cover the same ground as catch22, which the paper uses, but are our own.
 
 import numpy as np
 
-from tsad.data.windows import runs, thin, window_starts
 from tsad.kernels.period import autocorrelation
-from tsad.types import BoolArray, FloatArray, Pieces
+from tsad.kernels.windows import runs, subsample, window_starts
+from tsad.types import BoolArray, FloatArray, Segments
 
 WINDOW = 1024
 FEATURES = 24
@@ -16,16 +16,16 @@ _MOST_WINDOWS = 128
 _LEAST_ROWS = 16
 
 
-def series_features(pieces: Pieces) -> FloatArray:
+def series_features(segments: Segments) -> FloatArray:
     """``(windows, FEATURES)`` for the windows of 1,024 rows of each channel that varies."""
-    x = np.concatenate(pieces)
-    window = min(WINDOW, max(map(len, pieces)))
+    x = np.concatenate(segments)
+    window = min(WINDOW, max(map(len, segments)))
     if window < _LEAST_ROWS:
-        pieces, window = [x], min(WINDOW, len(x))
+        segments, window = [x], min(WINDOW, len(x))
     x = _standardised(x)
     channels = np.flatnonzero(np.ptp(x, axis=0)).tolist() or [0]
-    places = [(start, own) for own in channels for start in window_starts(pieces, window, window)]
-    chosen = [places[index] for index in thin(np.arange(len(places)), _MOST_WINDOWS, seed=0)]
+    places = [(start, own) for own in channels for start in window_starts(segments, window, window)]
+    chosen = [places[index] for index in subsample(np.arange(len(places)), _MOST_WINDOWS, seed=0)]
     return np.array([window_features(x[at : at + window, own]) for at, own in chosen], np.float32)
 
 

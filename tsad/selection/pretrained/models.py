@@ -10,9 +10,9 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 
-from tsad.combine.normalise import Normaliser
-from tsad.detectors.forest import Forest
+from tsad.detectors.density.forest import Forest
 from tsad.errors import InputError
+from tsad.scoring.normalise import Normaliser
 from tsad.selection.candidates import Member
 from tsad.store.archive import read_archive, write_archive
 from tsad.store.atomic import replacing
@@ -21,7 +21,7 @@ from tsad.types import FloatArray, IntArray, storable
 _KIND, _FORMAT = "selectors", 1
 
 
-class Ballot(NamedTuple):
+class MemberRanking(NamedTuple):
     """Members, best first: by votes, then by mean merit, then by how they did in training."""
 
     names: list[str]
@@ -70,17 +70,19 @@ class Selectors:
     about: dict[str, Any]
     """What they were trained on, and who is to be credited for it."""
 
-    def vote(self, selector: str, features: FloatArray, members: Mapping[str, Member]) -> Ballot:
+    def vote(
+        self, selector: str, features: FloatArray, members: Mapping[str, Member]
+    ) -> MemberRanking:
         """Let each window vote for one of a pool's members."""
         known = self._stand_ins(members)
         if not known:
-            return Ballot([], np.empty(0, dtype=int), np.empty(0))
+            return MemberRanking([], np.empty(0, dtype=int), np.empty(0))
         names, weights = list(known), np.array(list(known.values())).T
         merits, means = self.models[selector](features) @ weights, self.means @ weights
         votes = np.bincount(np.argmax(merits + 1e-9 * means, axis=1), minlength=len(names))
         merit = merits.mean(axis=0)
         order = np.lexsort((-means, -merit, -votes))
-        return Ballot([names[index] for index in order], votes[order], merit[order])
+        return MemberRanking([names[index] for index in order], votes[order], merit[order])
 
     def _stand_ins(self, members: Mapping[str, Member]) -> dict[str, FloatArray]:
         """For each of a pool's members, weights on the known members that speak for it.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tsad.combine.normalise import Normaliser
-from tsad.detectors.forest import Forest
+from tsad.detectors.density.forest import Forest
 from tsad.errors import InputError
 from tsad.kernels.threads import one_blas_thread
+from tsad.scoring.normalise import Normaliser
 from tsad.selection.candidates import Member
 from tsad.selection.pretrained.models import ForestSelector, NearestSelector, Selectors
 from tsad.types import FloatArray
@@ -22,7 +22,7 @@ _LEAST_CLUSTER = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class TrainingExample:
     """What one labelled series teaches."""
 
     name: str
@@ -34,19 +34,24 @@ class Lesson:
 
 @one_blas_thread()
 def train_selectors(
-    lessons: Sequence[Lesson], members: Mapping[str, Member], seed: int = 0, credit: str = ""
+    examples: Sequence[TrainingExample],
+    members: Mapping[str, Member],
+    seed: int = 0,
+    credit: str = "",
 ) -> Selectors:
     """Train every selector to choose among ``members``."""
-    if len(lessons) < 2:
-        raise InputError(f"Selectors need at least 2 labelled series, but got {len(lessons)}.")
-    table = np.array([[lesson.accuracy.get(name, 0.0) for name in members] for lesson in lessons])
-    features = np.concatenate([lesson.features for lesson in lessons])
-    accuracy = np.repeat(table, [len(lesson.features) for lesson in lessons], axis=0)
+    if len(examples) < 2:
+        raise InputError(f"Selectors need at least 2 labelled series, but got {len(examples)}.")
+    table = np.array(
+        [[example.accuracy.get(name, 0.0) for name in members] for example in examples]
+    )
+    features = np.concatenate([example.features for example in examples])
+    accuracy = np.repeat(table, [len(example.features) for example in examples], axis=0)
     return Selectors(
         {name: member.method for name, member in members.items()},
         table.mean(axis=0),
         {name: train(features, accuracy, seed) for name, train in TRAINERS.items()},
-        {"series": dict(Counter(lesson.collection for lesson in lessons)), "credit": credit},
+        {"series": dict(Counter(example.collection for example in examples)), "credit": credit},
     )
 
 

@@ -1,1 +1,0 @@
-"""From scores to alarms: error scoring, thresholds and events."""

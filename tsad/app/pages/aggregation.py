@@ -1,0 +1,137 @@
+"""Explore's controls: which members count, how they are joined, and the threshold."""
+
+import time
+from typing import Any, get_args
+
+from dash import ALL, Input, Output, State, ctx, dcc, html, no_update, set_props
+
+from tsad.app import forms
+from tsad.app.widgets import button, choice, field, hint, problem, row, section
+from tsad.app.wiring import Callbacks, desk, pressed
+from tsad.errors import InputError
+from tsad.report.page import cell
+from tsad.scoring.aggregation import AggregationConfig, Combination
+from tsad.scoring.normalise import Normalisation
+from tsad.store.run import Run
+from tsad.store.run_tables import member_table
+
+on = Callbacks()
+
+_CONTROLS = {"role": "aggregation", "name": ALL}
+
+
+def panel(run: Run) -> Any:
+    values = _values(run)
+
+    def listed(label: str, name: str, options: Any) -> Any:
+        return field(label, choice(_id(name), options, values[name], placeholder="none"))
+
+    level = dcc.Input(values["sensitivity"], id=_id("sensitivity"), type="text", debounce=0.6)
+    controls = [
+        _pair(listed("Threshold", "threshold", ["static", "dynamic"]), field("Sensitivity", level)),
+        hint("Above 1 flags more, below 1 less."),
+    ]
+    if members := run.scoring.members:
+        ticks = dcc.Checklist(_member_options(run), values["members"], id=_id("members"))
+        weighted = run.insight.aggregation and run.insight.aggregation.weights
+        legend = "Members · weight" if weighted else "Members"
+        controls += [
+            listed("Ranking", "ranking", [*run.insight.rankings]) if run.insight.rankings else None,
+            listed("Best k members", "k", [str(k + 1) for k in range(len(members))]),
+            _pair(
+                listed("Combination", "combination", get_args(Combination)),
+                listed("Normalisation", "normalisation", get_args(Normalisation)),
+            ),
+            html.Fieldset([html.Legend(legend), ticks]),
+        ]
+    return section(
+        "Re-rank",
+        *controls,
+        row(
+            button("Weigh by marks", _action("reweight"), hidden=not members),
+            button("Reset", _action("reset")),
+        ),
+        problem("recipe-problem"),
+        className="small",
+    )
+
+
+def _id(name: str) -> dict[str, str]:
+    return {"role": "aggregation", "name": name}
+
+
+def _action(name: str) -> dict[str, str]:
+    return {"role": "recipe-action", "name": name}
+
+
+def _pair(*fields: Any) -> Any:
+    return html.Div(list(fields), className="pair")
+
+
+def _values(run: Run) -> dict[str, Any]:
+    """What each control shows for a run."""
+    aggregation = run.insight.aggregation or AggregationConfig()
+    used = aggregation.choose(list(run.scoring.members), run.insight.rankings)
+    by_rank, known = aggregation.members is None, run.insight.aggregation is not None
+    return {
+        "threshold": "dynamic" if run.dynamic else "static",
+        "sensitivity": f"{run.sensitivity:g}",
+        "ranking": aggregation.ranking if by_rank else None,
+        "k": str(len(used)) if by_rank and known else None,
+        "combination": aggregation.combination if known else None,
+        "normalisation": aggregation.normalisation if known else None,
+        "members": used,
+    }
+
+
+def _member_options(run: Run) -> Any:
+    return [
+        {
+            "value": name,
+            "label": name + (f" · {cell(about['weight'])}" if "weight" in about else ""),
+        }
+        for name, about in member_table(run).items()
+        if name in run.scoring.members
+    ]
+
+
+def _change(name: str, value: Any) -> dict[str, Any]:
+    """One control's new value as arguments of ``rerank``."""
+    if name == "members" and not value:
+        raise InputError("Keep at least one member.")
+    if name == "sensitivity":
+        return {name: forms.number(name, value, float, low=1e-3)}
+    if name == "threshold":
+        return {"dynamic": value == "dynamic"}
+    return {name: int(value) if name == "k" else value}
+
+
+@on(
+    Output(_CONTROLS, "value"),
+    Output("changed", "data"),
+    Input(_CONTROLS, "value"),
+    Input({"role": "recipe-action", "name": ALL}, "n_clicks"),
+    State(_CONTROLS, "id"),
+    State("run", "data"),
+    errors="recipe-problem",
+)
+def rerank(values: list[Any], _: Any, ids: list[dict[str, str]], name: str) -> Any:
+    opened = desk().runs[name]
+    shown = {id["name"]: value for id, value in zip(ids, values, strict=True)}
+    with opened.lock:
+        result = opened.result
+        if ctx.triggered_id["role"] == "aggregation":
+            for cause in ctx.triggered_prop_ids.values():
+                result = result.rerank(**_change(cause["name"], shown[cause["name"]]))
+        else:
+            result = (
+                result.rerank(reset=True) if pressed()["name"] == "reset" else result.reweight()
+            )
+        len(result.found)  # Once here, and not in each callback that follows.
+        opened.result = result
+    new = _values(result)
+    if ctx.triggered_id == _id("sensitivity"):
+        new["sensitivity"] = shown["sensitivity"]
+    if "members" in shown:
+        set_props(_id("members"), {"options": _member_options(result)})
+    return [no_update if new[k] == shown[k] else new[k] for k in shown], time.time()

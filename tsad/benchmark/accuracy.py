@@ -1,0 +1,105 @@
+"""The headline accuracy of an ensemble, and what each family of its members adds."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tsad.datasets.suites import Series, published_measure
+from tsad.detectors.registry import create
+from tsad.metrics.flagged import composite_f1
+from tsad.metrics.ranged import range_pr_auc, vus_pr
+from tsad.runs.detection import detect_run
+from tsad.store.atomic import replacing
+from tsad.types import FloatArray
+
+FAMILIES = {
+    "neighbours": ("multiscale_knn",),
+    "specialists": ("spike", "level", "jump", "roughness", "relation"),
+    "classics": ("stomp", "sub_pca", "kmeans"),
+    "AutoTSAD's others": ("dwt_mlead", "sub_knn", "sub_lof", "grammarviz", "torsk", "sub_iforest"),
+    "networks": ("mlp", "fc_ae"),
+    "CAE-Ensemble": ("cae_ensemble",),
+    "TSAP": ("tsap",),
+}
+
+_RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One method on one series. Its members' scores are kept in ``cache``, and made only once."""
+
+    method: str
+    suite: str
+    series: Series
+    cache: Path
+
+    def __call__(self) -> dict[str, float | str]:
+        """The suite's measure, composite F1, seconds, and the measure without each family."""
+        path = self.cache / self.method / self.suite / f"{self.series.name}.npz"
+        if not path.exists():
+            self._run(path)
+        with np.load(path) as saved:
+            labels, about = saved["labels"], json.loads(str(saved["about"]))
+            parts = {name: weight * saved[name] for name, weight in about["weights"].items()}
+            row: dict[str, float | str] = {
+                "suite": self.suite,
+                "name": self.series.name,
+                "collection": self.series.collection,
+                "accuracy": self.measure(labels, saved["scores"]),
+                "composite_f1": composite_f1(labels, saved["flags"]),
+                "seconds": about["seconds"],
+            }
+        for family, members in FAMILIES.items():
+            rest = [part for name, part in parts.items() if name not in members]
+            if len(rest) < len(parts):
+                row[family] = self.measure(labels, np.sum(rest, axis=0))
+        return row
+
+    def measure(self, labels: np.ndarray, scores: FloatArray) -> float:
+        """The measure in which the suite's published figures are given."""
+        if published_measure(self.suite) == "range_pr_auc":
+            return range_pr_auc(labels, scores)
+        return vus_pr(labels, scores, self.series.vus_window or 0)
+
+    def _run(self, path: Path) -> None:
+        recording = self.series.read()
+        run = detect_run(create(self.method), recording, self.series.train_rows)
+        about = {
+            "weights": run.insight.aggregation.weights if run.insight.aggregation else {},
+            "members": run.insight.members,
+            "failures": run.insight.failures,
+            "seconds": run.insight.seconds["total"],
+        }
+        arrays = {name: run.members[name].to_numpy(np.float32) for name in run.members}
+        arrays |= {"scores": run.scores, "flags": run.flags, "labels": recording.labels}
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            np.savez(file, about=json.dumps(about), **arrays)
+
+
+def interval(values: Iterable[float], signed: bool = False) -> str:
+    """A mean with its 95% bootstrap interval."""
+    sample = np.array(list(values))
+    means = np.random.default_rng(0).choice(sample, (_RESAMPLES, len(sample))).mean(axis=1)
+    low, high = np.quantile(means, [0.025, 0.975])
+    return "{:{s}.3f} ({:{s}.3f} to {:{s}.3f})".format(sample.mean(), low, high, s="+" * signed)
+
+
+def headline(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row per suite."""
+    return rows.groupby("suite", sort=False).agg(
+        series=("name", "size"),
+        accuracy=("accuracy", interval),
+        composite_f1=("composite_f1", "mean"),
+        seconds=("seconds", "mean"),
+    )
+
+
+def family_gains(rows: pd.DataFrame) -> pd.Series:
+    """What the mean over all series loses when a family is left out."""
+    families = [family for family in FAMILIES if family in rows]
+    return pd.Series({f: interval((rows.accuracy - rows[f]).fillna(0), True) for f in families})

@@ -1,1 +1,0 @@
-"""Plain functions of member scores: normalising, rank aggregation and combining."""

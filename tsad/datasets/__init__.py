@@ -1,0 +1,1 @@
+"""Collections of series: folders, splits, benchmark suites and generators."""

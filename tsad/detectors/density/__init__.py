@@ -1,0 +1,1 @@
+"""Detectors that find windows in sparse regions."""

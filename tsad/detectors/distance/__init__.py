@@ -1,0 +1,1 @@
+"""Detectors that measure how far a window lies from others."""

@@ -1,0 +1,3 @@
+"""Detectors that each know one kind of fault, and how large chance makes it."""
+
+EXPERTS: dict[str, str] = {}

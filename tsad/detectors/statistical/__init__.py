@@ -1,0 +1,1 @@
+"""Detectors that fit a simple model and score its residuals."""

@@ -1,0 +1,1 @@
+"""From flags to events, each with its kind and its channels."""

@@ -1,0 +1,154 @@
+"""From flagged rows to events: when, how strong, what kind, which channels and which members."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tsad.data.recording import Recording
+from tsad.data.timeaxis import TimeAxis
+from tsad.events.diagnosis import diagnose
+from tsad.events.kinds import Kind
+from tsad.scoring.aggregation import AggregationConfig
+from tsad.scoring.normalise import Normaliser
+from tsad.scoring.scores import Scores
+from tsad.types import BoolArray, FloatArray, IntArray, Span
+
+# Channels and members are listed down to these shares of the first one's.
+_CHANNEL_SHARE, _MEMBER_SHARE = 1 / 2, 1 / 3
+_MOST_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Event:
+    """One unbroken stretch of flagged rows."""
+
+    span: Span
+    """Its working rows."""
+    start_row: int
+    end_row: int
+    """Its first and last input row."""
+    oldest_row: int
+    newest_row: int
+    """The input rows at which it begins and ends in time."""
+    score: float
+    kind: Kind
+    channels: tuple[str, ...]
+    members: tuple[str, ...]
+    """Both lists have the most responsible first."""
+    view: Span
+    """Its working rows, with some on either side."""
+    match: Span | None
+    """The unflagged working rows most like ``view`` in the first channel, if there are any."""
+
+
+def find_events(
+    recording: Recording,
+    scoring: Scores,
+    flags: BoolArray,
+    aggregation: AggregationConfig | None = None,
+    rankings: Mapping[str, Sequence[str]] | None = None,
+) -> list[Event]:
+    """Describe each run of flagged working rows, strongest first. A gap ends an event."""
+    spans, input_rows = _flagged_spans(recording, flags)
+    if not len(spans):
+        return []
+    blame = None if scoring.channels is None else _peaks(scoring.channels, spans)
+    diagnoses = diagnose(recording, flags, spans, blame)
+    names, shares = _member_shares(
+        scoring, spans, aggregation or AggregationConfig(), rankings or {}
+    )
+    strengths = _peaks(scoring.scores, spans).tolist()
+    events = []
+    for span, rows, strength, found, share in zip(
+        spans.tolist(), input_rows, strengths, diagnoses, shares, strict=True
+    ):
+        length = found.view[1] - found.view[0]
+        events.append(
+            Event(
+                span=(span[0], span[1]),
+                start_row=int(rows.min()),
+                end_row=int(rows.max()),
+                oldest_row=int(rows[0]),
+                newest_row=int(rows[-1]),
+                score=strength,
+                kind=found.kind,
+                channels=_foremost(
+                    recording.channels, found.blame, _CHANNEL_SHARE, 1 + (found.kind == "relation")
+                ),
+                members=_foremost(names, share, _MEMBER_SHARE),
+                view=found.view,
+                match=None if found.match is None else (found.match, found.match + length),
+            )
+        )
+    return sorted(events, key=lambda event: -event.score)
+
+
+def event_rows(events: list[Event], time: TimeAxis) -> dict[str, Any]:
+    """The columns of ``events.csv``."""
+
+    def column(name: str, dtype: type = np.int64) -> np.ndarray:
+        return np.array([getattr(event, name) for event in events], dtype=dtype)
+
+    oldest, newest = column("oldest_row"), column("newest_row")
+    return {
+        "start": time.text(oldest) if time.is_datetime else time.values[oldest],
+        "end": time.text(newest) if time.is_datetime else time.values[newest],
+        "start_row": column("start_row"),
+        "end_row": column("end_row"),
+        "score": column("score", float),
+        "kind": [event.kind for event in events],
+        "channels": [";".join(event.channels) for event in events],
+        "members": [";".join(event.members) for event in events],
+    }
+
+
+def _flagged_spans(recording: Recording, flags: BoolArray) -> tuple[IntArray, list[IntArray]]:
+    """The flagged spans ``(events, 2)`` that hold input rows, and those rows, oldest first."""
+    joined = flags & np.insert(flags[:-1], 0, False)
+    joined[list(recording.cuts)] = False
+    starts = np.flatnonzero(flags & ~joined)
+    stops = np.flatnonzero(flags & ~np.append(joined[1:], False)) + 1
+    rows = np.flatnonzero(recording.to_input(flags, fill=False))
+    rows = rows[np.argsort(recording.position[rows], kind="stable")]
+    spans = np.stack([starts, stops], axis=1)
+    edges = np.searchsorted(recording.position[rows], spans)
+    held = edges[:, 1] > edges[:, 0]
+    return spans[held], [rows[first:last] for first, last in edges[held].tolist()]
+
+
+def _peaks(curve: FloatArray, spans: IntArray) -> FloatArray:
+    """The highest value inside each of some spans that are in order and do not overlap."""
+    edges = spans.ravel()
+    return np.maximum.reduceat(curve, edges[edges < len(curve)])[::2]
+
+
+def _member_shares(
+    scoring: Scores,
+    spans: IntArray,
+    aggregation: AggregationConfig,
+    rankings: Mapping[str, Sequence[str]],
+) -> tuple[list[str], FloatArray]:
+    """The members that count, and how far each rises above its usual score in each span."""
+    chosen = aggregation.choose(list(scoring.members), rankings)
+    names = [name for name in chosen if name in scoring.members]
+    shares = np.zeros((len(spans), len(names)))
+    for column, name in enumerate(names):
+        curve = scoring.members[name]
+        scale = Normaliser.fit(curve, "zscore")
+        rise = _peaks(curve, spans) - scale.centre
+        unit = 1.0 if aggregation.normalisation == "none" else scale.scale
+        shares[:, column] = aggregation.weights.get(name, 1.0) * rise / unit
+    return names, shares
+
+
+def _foremost(
+    names: Sequence[str], shares: FloatArray, cut: float, least: int = 1
+) -> tuple[str, ...]:
+    ranked = sorted(zip(names, shares.tolist(), strict=True), key=lambda pair: -pair[1])
+    return tuple(
+        name
+        for place, (name, share) in enumerate(ranked[:_MOST_LISTED])
+        if place < least or share > cut * abs(ranked[0][1])
+    )

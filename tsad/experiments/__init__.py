@@ -1,1 +1,0 @@
-"""Benchmarks, tuning, statistical tests and W&B."""

@@ -1,0 +1,1 @@
+"""Reading files and tables into recordings, and writing tables."""

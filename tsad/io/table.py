@@ -1,0 +1,138 @@
+"""Columns of cells as a file holds them, before anything is known about their meaning."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsad.data.read_log import ReadLog
+from tsad.types import BoolArray, IntArray
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The delimited text behind a table, which lets a repair change nothing but its own cells."""
+
+    text: bytes
+    """UTF-8, with Unix line ends."""
+    delimiter: str
+    header_line: int | None
+    encoding: str = "utf-8"
+    line_end: str = "\n"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Arrow columns of equal length. Those from a text file hold text."""
+
+    columns: list[pa.Array]
+    header: list[str] | None = None
+    notes: ReadLog = field(default_factory=ReadLog)
+    lines: IntArray | None = None
+    """The line of each row in a text file or a sheet, counted from 1."""
+    origin: Origin | None = None
+    bare: bool = False
+    """Whether this is a plain array, in which every column is a channel."""
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    @property
+    def names(self) -> list[str]:
+        return self.header or [f"ch{place}" for place in range(len(self.columns))]
+
+    def place(self, row: int) -> str:
+        """Where a user finds a row."""
+        return f"row {row:,}" if self.lines is None else f"line {self.lines[row]}"
+
+    def take(self, rows: IntArray) -> "Table":
+        return replace(
+            self,
+            columns=[column.take(rows) for column in self.columns],
+            lines=None if self.lines is None else self.lines[rows],
+            notes=self.notes.copy(),
+        )
+
+    def empty_rows(self) -> BoolArray:
+        empty = np.ones(len(self), dtype=bool)
+        for column in self.columns:
+            if empty.any():
+                empty &= is_blank(column)
+        return empty
+
+
+def is_text(column: pa.Array) -> bool:
+    return pa.types.is_string(column.type)
+
+
+def mask(condition: pa.Array) -> BoolArray:
+    """An Arrow condition as a NumPy one, in which unknown is false."""
+    return condition.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def converted(column: pa.Array, kind: pa.DataType, safe: bool = True) -> pa.Array:
+    """Cast a column. Each cell that fails costs Arrow dearly, so a few are tried first."""
+    column[:100].cast(kind, safe=safe)
+    return column.cast(kind, safe=safe)
+
+
+def is_blank(column: pa.Array) -> BoolArray:
+    if is_text(column):
+        return ~mask(pc.not_equal(pc.utf8_trim_whitespace(column), ""))
+    return mask(column.is_null(nan_is_null=True))
+
+
+def plain_text(column: pa.Array) -> pa.Array:
+    """Text in lower case, with ordinary digits, signs and single spaces."""
+    text = column.fill_null("")
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = pc.utf8_normalize(text, "NFKC")
+        for fancy, plain in (("\u2212", "-"), ("\u2013", "-"), ("\u2019", "'"), ("\ufeff", "")):
+            text = pc.replace_substring(text, fancy, plain)
+    text = pc.utf8_trim(pc.utf8_lower(text), " \t\n\0\"'")
+    doubled = pc.any(pc.match_substring(text, "  ")).as_py()
+    return pc.replace_substring_regex(text, " +", " ") if doubled else text
+
+
+def simplified(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """One array of the plainest type that holds the same values."""
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if column.type in (pa.large_string(), pa.string_view(), pa.null()):
+        column = column.cast(pa.string())
+    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+
+
+def column_of(cells: Sequence[Any]) -> pa.Array:
+    """Python values as numbers or as stamps if all are of that kind, and otherwise as text."""
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds <= {int, float} or kinds in ({bool}, {str}, {datetime.date}):
+        try:
+            return simplified(pa.array(cells))
+        except (pa.ArrowException, OverflowError, UnicodeError):
+            pass
+    if kinds and kinds <= {datetime.datetime, datetime.date}:
+        stamps = [_midnight(cell) if type(cell) is datetime.date else cell for cell in cells]
+        if not any(stamp and stamp.tzinfo for stamp in stamps):
+            return pa.array(stamps)
+    return pa.array([text_of(cell) for cell in cells], pa.string())
+
+
+def _midnight(day: datetime.date) -> datetime.datetime:
+    return datetime.datetime(day.year, day.month, day.day)
+
+
+def text_of(cell: Any) -> str:
+    """A value as text that can be read in only one way."""
+    if cell is None:
+        return ""
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool | int):
+        text = repr(float(cell)).removesuffix(".0")
+        return f"{text}0" if text[-4:-3] == "." and "e" not in text else text  # Not a thousand.
+    return str(cell).encode(errors="replace").decode()

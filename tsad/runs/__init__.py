@@ -1,0 +1,1 @@
+"""Making runs, and working on them: detection, re-ranking, repair and batches."""

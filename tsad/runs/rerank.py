@@ -1,0 +1,145 @@
+"""New scores and events from a run's stored member scores, without running any detector."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tsad.errors import InputError
+from tsad.scoring.aggregation import AggregationConfig, Aggregator
+from tsad.scoring.normalise import normalise
+from tsad.store.run import Original, Run
+from tsad.thresholds.bounded import aggregate_threshold
+from tsad.thresholds.threshold import Threshold
+from tsad.types import FloatArray
+
+_Run = TypeVar("_Run", bound=Run)
+
+_LEARNING_RATE = 0.7  # The best member's weight, against the worst one's, grows e^this per verdict.
+_MOST_VERDICTS = 5  # Further verdicts settle the order of the weights, and part them no more.
+
+
+def rerank(
+    run: _Run,
+    *,
+    ranking: str | None = None,
+    k: int | None = None,
+    members: str | Sequence[str] | None = None,
+    combination: str | None = None,
+    normalisation: str | None = None,
+    weights: Mapping[str, float] | None = None,
+    sensitivity: float | None = None,
+    dynamic: bool | None = None,
+    reset: bool = False,
+) -> _Run:
+    """Change what is given and keep the rest. ``reset`` first undoes every earlier change."""
+    original = run.original or Original(run.scoring.scores, run.cutoff, run.insight.aggregation)
+    current = original.aggregation if reset else run.insight.aggregation
+    asked = {"ranking": ranking, "k": k, "combination": combination, "normalisation": normalisation}
+    changes: dict[str, Any] = {name: value for name, value in asked.items() if value is not None}
+    if members is not None:
+        if ranking is not None or k is not None:
+            raise InputError("Give either members, or a ranking and k, but not both.")
+        changes["members"] = tuple(
+            name
+            for text in ([members] if isinstance(members, str) else members)
+            for name in ([text] if text in run.member_scores else text.split(","))
+        )
+    elif ranking is not None or k is not None:
+        changes["members"] = None
+    if weights is not None:
+        earlier = current.weights if current else {}
+        changes["weights"] = earlier | _checked(weights, list(run.member_scores))
+    if changes or reset:
+        run = _aggregated(
+            run,
+            replace(current or AggregationConfig(), **changes) if changes else current,
+            original,
+        )
+    if reset:
+        run = replace(run, sensitivity=run.settings.get("sensitivity", 1.0), dynamic=False)
+    if dynamic is not None:
+        run = replace(run, dynamic=bool(dynamic))
+    if sensitivity is not None:
+        run.cutoff.threshold(sensitivity)
+        run = replace(run, sensitivity=float(sensitivity))
+    return run
+
+
+def learn_weights(run: Run) -> dict[str, float]:
+    """Weights that favour the members which rise at real events and not at false ones."""
+    if not run.feedback:
+        raise InputError("Mark at least one event as real or false first.")
+    peaks = np.array(
+        [
+            [scaled[start:stop].max() for start, stop in run.feedback]
+            for scaled in (normalise(curve, "zscore") for curve in run.member_scores.values())
+        ]
+    ).clip(min=0)
+    votes = peaks / np.maximum(peaks.max(axis=0), 1e-12)
+    merit = (votes * np.where(list(run.feedback.values()), 1, -1)).mean(axis=1)
+    aggregation = (
+        run.original.aggregation if run.original else run.insight.aggregation
+    ) or AggregationConfig()
+    usual = np.array([aggregation.weights.get(name, 1.0) for name in run.member_scores])
+    weights = usual * np.exp(_LEARNING_RATE * min(len(run.feedback), _MOST_VERDICTS) * merit)
+    weights *= usual.sum() / weights.sum()
+    return dict(zip(run.member_scores, weights.round(3).tolist(), strict=True))
+
+
+def _aggregated(run: _Run, aggregation: AggregationConfig | None, original: Original) -> _Run:
+    """The run under another recipe. The detector's own recipe brings back its own scores."""
+    if aggregation is None or aggregation == original.aggregation:
+        scores, cutoff, kept = original.scores, original.cutoff, None
+    elif not run.scoring.members:
+        raise InputError(f"{run.method} has no members to re-rank; only its threshold can change.")
+    else:
+        members = run.scoring.members
+        scores = Aggregator.fit(members, aggregation, run.insight.rankings)(members)
+        cutoff, kept = _threshold(run, scores, aggregation, original.cutoff), original
+    return replace(
+        run,
+        scoring=replace(run.scoring, scores=scores),
+        cutoff=cutoff,
+        insight=replace(run.insight, aggregation=aggregation),
+        original=kept,
+    )
+
+
+def _threshold(
+    run: Run, scores: FloatArray, aggregation: AggregationConfig, first: Threshold
+) -> Threshold:
+    """A threshold for new scores. Only the top of a peak counts, if it did for the first ones."""
+    if first.peak_radius and aggregation.keeps_scale:
+        unit = weight_unit(run, aggregation)
+        cutoff = Threshold.from_contrast(scores / unit, normal=False, peak_radius=first.peak_radius)
+        return replace(cutoff, typical=cutoff.typical * unit, limit=cutoff.limit * unit)
+
+    def usual(curve: FloatArray) -> Threshold:
+        if run.train_rows is None:
+            return Threshold.from_mixed(curve)
+        return Threshold.from_normal(curve[: run.recording.leading(run.train_rows)])
+
+    mixed = run.train_rows is None
+    cutoff = aggregate_threshold(
+        scores, run.scoring.members, aggregation, run.insight.rankings, usual, mixed
+    )
+    return replace(cutoff, peak_radius=first.peak_radius, peak_share=first.peak_share)
+
+
+def weight_unit(run: Run, aggregation: AggregationConfig) -> float:
+    """The largest weight in use. Without it, light members alone could never pass a fixed bar."""
+    used = aggregation.choose(list(run.scoring.members), run.insight.rankings)
+    return max(aggregation.weights.get(name, 1.0) for name in used) or 1.0
+
+
+def _checked(weights: Mapping[str, Any], members: list[str]) -> dict[str, float]:
+    for name, weight in weights.items():
+        if name not in members:
+            raise InputError(f"There is no member {name!r}; choose from {', '.join(members)}.")
+        if not isinstance(weight, Real) or not 0 <= float(weight) < math.inf:
+            raise InputError(f"The weight of {name} must be a number from 0, not {weight!r}.")
+    return {name: float(weight) for name, weight in weights.items()}

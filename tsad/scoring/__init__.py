@@ -1,0 +1,1 @@
+"""Scores, and how members' scores are calibrated, ranked and aggregated."""

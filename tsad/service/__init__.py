@@ -1,1 +1,0 @@
-"""A detector at work: whole runs, re-ranking, streams and repairs."""

@@ -1,0 +1,91 @@
+"""A frozen threshold, and how sensitivity moves it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsad._aliases import with_aliases
+from tsad.errors import InputError
+from tsad.thresholds.peaks import LONGEST_GAP, trim_peaks
+from tsad.types import BoolArray, FloatArray, storable
+
+_TAIL_STEPS = 6.0  # How far past the 90th percentile an alarm lies, in steps of the tail's decay.
+
+# Generated series with nothing wrong stay under this contrast about 19 times in 20.
+_SIGNIFICANT = 0.43
+_SHARE_OF_STRONGEST = 0.3
+_GLARING = 0.5
+_GLARING_PER_UNREST = 12
+_CLEARANCE = 1.25
+_PEAK_SHARE = 0.75
+_FROZEN_PEAK_SHARE = 0.65
+
+
+@storable
+@with_aliases
+@dataclass(frozen=True)
+class Threshold:
+    """The score of an ordinary row, and the score above which a row is flagged by default."""
+
+    typical: float
+    limit: float
+    peak_radius: int = 0
+    """Long windows raise the scores of this many rows around an anomaly."""
+    peak_share: float = 0.0
+    """A row on the flank of a peak is flagged only if it reaches this share of the peak."""
+
+    @classmethod
+    def from_normal(cls, scores: FloatArray) -> "Threshold":
+        """Set the limit clear of everything seen in rows that are believed normal."""
+        cutoff = cls.from_mixed(scores)
+        top = float(np.quantile(scores, 0.999))
+        return cls(cutoff.typical, max(cutoff.limit, top + 0.25 * (top - cutoff.typical)))
+
+    @classmethod
+    def from_mixed(cls, scores: FloatArray) -> "Threshold":
+        """Set the limit by extending the bulk's tail, for rows that may hold anomalies."""
+        typical, high, higher = np.quantile(scores, [0.5, 0.75, 0.9])
+        step = max(higher - high, (higher - typical) / 2)
+        rounding = 1e-6 * float(np.abs(scores).max()) + 1e-9
+        limit = higher + _TAIL_STEPS * step
+        outstanding = float(scores.mean() + 4 * scores.std())
+        return cls(
+            float(typical), float(max(limit, min(outstanding, 2 * limit - typical)) + rounding)
+        )
+
+    @classmethod
+    def from_contrast(cls, scores: FloatArray, normal: bool, peak_radius: int) -> "Threshold":
+        """For contrasts, whose scale is absolute, so that a series can have no anomaly at all.
+
+        A row must be significant by that scale. In messy data many are, so it must also be clear
+        of the ``normal`` rows, or else compare with the strongest row or dwarf the others' unrest.
+        """
+        typical = float(np.median(scores))
+        if normal:
+            rise = _CLEARANCE * (float(np.quantile(scores, 0.995)) - typical)
+        else:
+            unrest = typical - float(np.quantile(scores, 0.25))
+            glaring = _GLARING + _GLARING_PER_UNREST * unrest
+            rise = min(_SHARE_OF_STRONGEST * (float(scores.max()) - typical), glaring)
+        peak_share = _FROZEN_PEAK_SHARE if normal else _PEAK_SHARE
+        return cls(typical, typical + max(rise, _SIGNIFICANT), peak_radius, peak_share)
+
+    @property
+    def reach(self) -> int:
+        """Scores farther away than this do not change a row's flag."""
+        return self.peak_radius and self.peak_radius + 2 * LONGEST_GAP
+
+    def flags(self, scores: FloatArray, sensitivity: float = 1.0) -> BoolArray:
+        """The rows above the threshold, less the skirts of peaks. Sensitivity only adds rows."""
+        above = scores > self.threshold(sensitivity)
+        if not self.peak_radius:
+            return above
+        return trim_peaks(
+            scores - self.typical, above, self.peak_radius, self.peak_share**sensitivity
+        )
+
+    def threshold(self, sensitivity: float = 1.0) -> float:
+        """Twice the sensitivity halves the distance from a typical score to the threshold."""
+        if not 0 < sensitivity < np.inf:
+            raise InputError(f"Sensitivity must be a number above 0, not {sensitivity}.")
+        return self.typical + (self.limit - self.typical) / sensitivity

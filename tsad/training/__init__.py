@@ -1,0 +1,1 @@
+"""Training runs: their configs, logs and dashboards."""
