@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from tsad.benchmark.candidates import Candidate
-from tsad.benchmark.folder import write_benchmark
+from tsad.benchmark.folder import check_bench_folder, write_benchmark
 from tsad.benchmark.plan import Plan
 from tsad.benchmark.results import Benchmark, Recommendation, as_table, choices
 from tsad.benchmark.runner import Model, Runner
@@ -20,7 +20,8 @@ from tsad.datasets.suites import published
 from tsad.errors import InputError
 from tsad.execution import Executor
 from tsad.io.writing import file_name
-from tsad.store.journal import Journal
+from tsad.store.atomic import WriteError
+from tsad.store.journal import JOURNAL, Journal
 from tsad.thresholds.named import Rule
 
 _MOST_FINAL_FILES = 32
@@ -38,6 +39,7 @@ def run_bench(
             return run_bench(plan, out, local, fresh)
     folder, datasets = Path(out), find_datasets(plan.data, plan.suites, plan.limit)
     check_apart(folder, datasets)
+    check_bench_folder(folder, [item.name for item in datasets])
     if untested := [item for item in datasets if isinstance(item, Folder) and not item.test]:
         raise InputError(f"{untested[0].name} has no labelled files in test/ to measure on.")
     if plan.switch and not (plan.validation and all(isinstance(d, Folder) for d in datasets)):
@@ -45,7 +47,7 @@ def run_bench(
     suites = {d.name: d for d in datasets if isinstance(d, SeriesSet) and d.root}
     theirs = {name: published(d.root, name) for name, d in suites.items() if d.root}
     tables, recommended, saved, switches = [], {}, {}, {}
-    with closing(Journal(folder / "journal.jsonl", fresh)) as journal:
+    with closing(Journal(folder / JOURNAL, fresh)) as journal:
         runner = Runner(plan, executor, journal, folder / "models")
         for dataset in datasets:
             models, table = _run(runner, dataset)
@@ -90,11 +92,10 @@ def _recommend(
     measure = plan.measure_for(dataset)
     validation, test = (choices(rows, split, measure) for split in ("validation", "test"))
     config, model = (folder / f"{file_name(dataset.name)}.{end}" for end in ("yaml", "ckpt"))
-    for earlier in (config, model):
-        earlier.unlink(missing_ok=True)
     suite = isinstance(dataset, SeriesSet) and dataset.root is not None
     options = validation if len(validation) else test
     if options.empty or (suite and len(options) == 1):
+        _remove(config, model)
         return None
     method, threshold, figure = options.iloc[0][["method", "threshold", measure]]
     tested = test.loc[(test["method"] == method) & (test["threshold"] == threshold), measure]
@@ -109,16 +110,28 @@ def _recommend(
         config=config,
         oracle=validation.empty and len(options) > 1,
     )
+    outdated = [config, model]
     try:
         candidate.write(config, plan.seed, comment=str(choice))
+        outdated = [model]
         if suite:  # Its series have nothing in common that one model could learn.
+            _remove(model)
             return choice
         if isinstance(dataset, SeriesSet):
             models = _fit_on_all(runner, dataset, candidate, Rule.parse(threshold))
         models[method].under(threshold).save(model)
+    except WriteError:
+        raise
     except InputError as error:
+        _remove(*outdated)
         return replace(choice, note=f"No model was saved: {error}")
     return replace(choice, model=model)
+
+
+def _remove(*paths: Path) -> None:
+    """An earlier run's recommendation must not pass for this one's."""
+    for path in paths:
+        path.unlink(missing_ok=True)
 
 
 def _fit_on_all(

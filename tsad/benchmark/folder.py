@@ -1,5 +1,6 @@
 """A benchmark on disk: CSV tables for people, and one archive from which it opens again."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,48 @@ from tsad.benchmark.comparison import Comparison
 from tsad.benchmark.results import ARCHIVE, FORMAT, Benchmark
 from tsad.datasets.suites import published_measure
 from tsad.io.writing import file_name, write_csv
-from tsad.store.archive import write_archive
-from tsad.store.atomic import replacing
+from tsad.store.archive import archive_kind, write_archive
+from tsad.store.atomic import begins, check_folder, recover, replacing, transaction
+from tsad.store.journal import JOURNAL, JOURNAL_START
 
 REPORT = "report.html"
+
+_TABLE_STARTS = {
+    "results.csv": b"dataset,split,file,",
+    "summary.csv": b"dataset,split,method,",
+    "ranking.csv": b"dataset,rank,",
+}
+_DATASET_FILES = (
+    "recommended/{}.yaml",
+    "recommended/{}.ckpt",
+    "switch/{}.ckpt",
+    "switch/{}.csv",
+    "published/{}.csv",
+)
+_COMPARISONS = ("comparison.csv", "by-collection.csv", "by-anomaly.csv", "wilcoxon.csv")
+
+
+def check_bench_folder(folder: Path, datasets: Iterable[str]) -> None:
+    """Refuse a folder in which a benchmark would replace files that no benchmark wrote."""
+    recover(folder)
+    begun, finished = begins(folder / JOURNAL, JOURNAL_START), _has_benchmark(folder)
+    patterns = (*_DATASET_FILES, *(f"comparison/{{}}/{table}" for table in _COMPARISONS))
+    files: dict[str, bool | bytes] = {JOURNAL: JOURNAL_START, **_TABLE_STARTS, REPORT: finished}
+    files[ARCHIVE] = begun or finished
+    for name in map(file_name, datasets):
+        files |= {pattern.format(name): begun or finished for pattern in patterns}
+    check_folder(folder, files)
+
+
+def check_study_folder(folder: Path) -> None:
+    """The same for the model-selection study."""
+    begun = begins(folder / JOURNAL, JOURNAL_START) and not _has_benchmark(folder)
+    files = ("results.csv", "published.csv", REPORT, *_COMPARISONS)
+    check_folder(folder, {JOURNAL: JOURNAL_START, **dict.fromkeys(files, begun)})
+
+
+def _has_benchmark(folder: Path) -> bool:
+    return archive_kind(folder / ARCHIVE) == "benchmark"
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
@@ -27,7 +66,7 @@ def write_benchmark(result: Benchmark, folder: Path) -> None:
     def inside(path: Path | None) -> str | None:
         return None if path is None else path.relative_to(folder).as_posix()
 
-    tables = {"results": result.rows, "summary": result.summary, "ranking": result.ranking()}
+    tables = {}
     for name in result.published:
         beside = result.beside_published(name, published_measure(name))
         tables[f"published/{file_name(name)}"] = beside
@@ -54,8 +93,12 @@ def write_benchmark(result: Benchmark, folder: Path) -> None:
             for name, item in result.switches.items()
         },
     }
-    with replacing(folder / ARCHIVE) as scratch:
-        write_archive(scratch, "benchmark", FORMAT, content)
+    with transaction(folder) as files:
+        main = (result.rows, result.summary, result.ranking())
+        for name, table in zip(_TABLE_STARTS, main, strict=True):
+            write_csv(files.scratch / name, table)
+        write_archive(files.scratch / ARCHIVE, "benchmark", FORMAT, content)
+        files.remove(REPORT)  # It shows the results before these.
 
 
 def _columns(table: pd.DataFrame) -> dict[str, Any]:

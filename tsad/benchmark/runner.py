@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from copy import copy
 from dataclasses import astuple, dataclass, field
 from functools import cache, partial
@@ -19,6 +18,7 @@ from tsad.detectors.loading import load
 from tsad.errors import InputError
 from tsad.execution import Executor, Outcome
 from tsad.io.writing import file_name
+from tsad.store.atomic import WriteError
 from tsad.store.journal import Journal, fingerprint, task_key
 from tsad.thresholds.named import Rule
 from tsad.thresholds.threshold import Threshold
@@ -156,8 +156,12 @@ class Runner:
         model = models[job.method]
         model.fitted = training.detector
         if training.detector.name != RANDOM:
-            with suppress(InputError):  # Only recommending such a model makes this worth a note.
+            try:
                 training.detector.save(model.path)
+            except WriteError:
+                raise
+            except InputError:
+                pass  # It is not plain data, which is worth a note only if it is recommended.
         alarms = {
             rule: astuple(cutoff) if isinstance(cutoff, Threshold) else cutoff
             for rule, cutoff in training.alarms.items()

@@ -17,6 +17,7 @@ from tsad.errors import InputError
 from tsad.io.writing import file_name
 from tsad.metrics.named import MEASURES
 from tsad.selection.switch import DynamicSwitch
+from tsad.store.atomic import WriteError
 
 ORACLE = "best of each file (oracle)"
 
@@ -66,6 +67,8 @@ def run_switch(
     path = folder / f"{file_name(dataset.name)}.ckpt"
     try:
         fitted[SWITCH].under("default").save(path)
+    except WriteError:
+        raise
     except InputError:
         path.unlink(missing_ok=True)
     table = _compared(rows, {SWITCH: "default"} | thresholds, measure)

@@ -16,7 +16,10 @@ def command(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="Normal behaviour; - is standard input.")
     ],
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="MODEL", help="The model file.")],
+    out: Annotated[
+        Path,
+        typer.Option("--out", "-o", metavar="MODEL", help="The model file, such as pump.tsad."),
+    ],
     reading: ReadOptions,
     method: options.OptionalMethod = None,
     settings: options.Settings = None,
@@ -28,6 +31,7 @@ def command(
     seed: options.Seed = None,
     jobs: options.Jobs = None,
     budget: options.Budget = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Learn normal behaviour and a threshold, for tsad score, stream and repair."""
@@ -35,9 +39,9 @@ def command(
     from tsad.detectors.registry import create
     from tsad.io.reader import read
     from tsad.kernels.threads import thread_limit
-    from tsad.store.atomic import check_target
+    from tsad.store.model_file import is_model_file
 
-    check_target(out, file)
+    options.check_out_file(out, is_model_file, overwrite, file, config)
     given = options.parse_settings(settings, sensitivity=sensitivity, seed=seed)
     method, given = options.choose_method(method, config, given)
     detector = create(method, **given)

@@ -9,6 +9,7 @@ import typer
 
 from tsad import __version__
 from tsad.errors import InputError
+from tsad.store.atomic import WriteError
 
 COMMANDS = {
     "demo": "demo",
@@ -41,7 +42,9 @@ def _overview(
 
 
 def _application(names: Sequence[str]) -> typer.Typer:
-    application = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    application = typer.Typer(
+        pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
+    )
     application.callback(invoke_without_command=True)(_overview)
     for name in names:
         module = import_module(f"tsad.cli.{COMMANDS[name]}")
@@ -50,24 +53,41 @@ def _application(names: Sequence[str]) -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and return 0 on success or 2 on bad input."""
+    """Run a command. Returns 0 on success, 2 on bad input, and 3 for ``--fail-on-anomaly``."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     application = _application(words[:1] if words[0] in COMMANDS else list(COMMANDS))
     try:
-        return application(words, prog_name="tsad", standalone_mode=False) or 0
-    except InputError as error:
-        return _refuse(str(error))
+        code = application(words, prog_name="tsad", standalone_mode=False) or 0
+        if sys.stdout is not None:
+            sys.stdout.flush()
+        return code
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 0
+    except InputError as error:
+        return _refuse(error, str(error))
+    except OSError as error:
+        where = f": {error.filename}" if error.filename else ""
+        return _refuse(error, f"Stopped by the system ({error.strerror or error}{where}).")
     except Exception as error:
         if not hasattr(error, "format_message"):  # Only typer's usage errors have it.
             raise
-        return _refuse(error.format_message())
+        return _refuse(error, error.format_message())
 
 
-def _refuse(message: str) -> int:
+def _refuse(error: Exception, message: str) -> int:
     print(f"tsad: {' '.join(message.split())}", file=sys.stderr)
+    if isinstance(error, OSError | WriteError):
+        # Half-written files try again as they are dropped, and would each print a traceback.
+        sys.unraisablehook = lambda _: None
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
     return 2
+
+
+def _discard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

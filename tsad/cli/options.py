@@ -1,6 +1,6 @@
 """Options that mean the same in every command."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +8,7 @@ import typer
 
 from tsad.detectors.spelling import as_number, parse_value
 from tsad.errors import InputError
+from tsad.store.atomic import check_target, writing
 from tsad.store.yaml_file import read_yaml
 
 Method = Annotated[str, typer.Option(help="The detector; see tsad list.")]
@@ -33,9 +34,25 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 Wandb = Annotated[bool, typer.Option("--wandb", help="Log to Weights & Biases.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors.")]
 OutFolder = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Where results go.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace a file that this command did not write.")
+]
 Config = Annotated[
     Path | None, typer.Option(metavar="YAML", help="A file with method: and settings:.")
 ]
+
+
+def check_out_file(
+    out: Path, is_earlier: Callable[[Path], bool], overwrite: bool, *inputs: object
+) -> None:
+    """``--out FILE`` may replace an earlier output of the command, and never an input."""
+    check_target(out, *inputs)
+    with writing(out):
+        occupied = out.exists() and out.stat().st_size > 0
+    if occupied and not overwrite and not is_earlier(out):
+        raise InputError(
+            f"{out} was not written by tsad for this command; choose another, or add --overwrite."
+        )
 
 
 def choose_method(

@@ -45,6 +45,7 @@ def command(
     ] = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Train the seven selectors on labelled series.
@@ -58,7 +59,7 @@ def command(
         training_series,
     )
     from tsad.execution import Executor
-    from tsad.store.atomic import check_target
+    from tsad.store.archive import archive_kind
 
     given: dict[str, Any] = {
         "pool": pool,
@@ -72,7 +73,8 @@ def command(
     plan = PretrainConfig() if config is None else PretrainConfig.load(config)
     plan = replace(plan, **{key: value for key, value in given.items() if value is not None})
     series = training_series(data or []) if data or not plan.generated else []
-    check_target(out, *(item.path for item in series), *([config] if config else []))
+    inputs = [config, *(item.path for item in series)]
+    options.check_out_file(out, lambda path: archive_kind(path) == "selectors", overwrite, *inputs)
     if absent := set(plan.collections) - {item.collection for item in series}:
         raise InputError(f"The data has no collection {min(map(str, absent))!r}.")
     allowed = [item for item in series if plan.allows(item.collection)]

@@ -1,6 +1,8 @@
 """``tsad repair``: write a file again, with flagged values replaced by expected ones."""
 
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +10,7 @@ import typer
 
 from tsad.cli import options, terminal
 from tsad.cli.reading import with_reading
+from tsad.errors import InputError
 from tsad.io.options import ReadOptions
 
 
@@ -29,6 +32,7 @@ def command(
     seed: options.Seed = None,
     jobs: options.Jobs = None,
     budget: options.Budget = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Replace flagged values by what was expected there, and mark them in the column repaired.
@@ -40,10 +44,9 @@ def command(
     from tsad.kernels.threads import thread_limit
     from tsad.report.wording import cautions
     from tsad.runs.repair import repair
-    from tsad.store.atomic import check_target
 
-    check_target(out, file, model)
     check_format(out)
+    options.check_out_file(out, partial(_is_repaired, reading), overwrite, file, model, config)
     given = options.parse_settings(settings, sensitivity=sensitivity, seed=seed, budget=budget)
     method, given = options.choose_method(method, config, given)
     with terminal.progress(quiet), thread_limit(jobs):
@@ -56,3 +59,17 @@ def command(
         events = count(sum(len(run.found) for run in done.runs.values()), "event")
         values = count(int(done.replaced.sum()), "value")
         print(terminal.printable(f"Replaced {values} in {events}. Written: {out}"))
+
+
+def _is_repaired(reading: ReadOptions, path: Path) -> bool:
+    """Whether a table has the column ``repaired``, or else no names by which to tell."""
+    from tsad.data.names import REPAIR_MARK
+    from tsad.detectors.base import MIN_ROWS
+    from tsad.io.formats.dispatch import open_table
+
+    for way in (replace(reading, sheet=None), ReadOptions()):
+        with suppress(InputError):
+            table = open_table(path, way)
+            if REPAIR_MARK in table.names or (not table.header and len(table) >= MIN_ROWS):
+                return True
+    return False

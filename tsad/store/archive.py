@@ -4,9 +4,11 @@ The document holds JSON values as they are. Anything else is an object whose ``"
 kind: an array, a tuple, a mapping, a storable dataclass, or a detector.
 """
 
+import hashlib
 import io
 import json
 import math
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -68,6 +70,26 @@ def read_archive(
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except (*_DAMAGE, OSError, ValueError, ArithmeticError, RuntimeError, MemoryError) as error:
         raise InputError(f"{path} is damaged or is not a tsad {kind} file.") from error
+
+
+def archive_kind(path: str | PathLike[str]) -> str | None:
+    """What an archive says that it holds, or ``None`` for any other file."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(DOCUMENT) as document:
+            found = re.match(rb'\{"kind": "([^"]+)"', document.read(100))
+    except (*_DAMAGE, OSError, ValueError, RuntimeError):
+        return None
+    return found[1].decode(errors="replace") if found else None
+
+
+def archive_digest(path: str | PathLike[str]) -> str:
+    """Tells one archive's content from another's by the zip's checksums, without reading it."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            sums = sorted((item.filename, item.CRC) for item in archive.infolist())
+    except (*_DAMAGE, OSError, ValueError, RuntimeError):
+        return "unreadable"
+    return hashlib.sha256(repr(sums).encode()).hexdigest()[:20]
 
 
 def _encode(value: Any, arrays: list[np.ndarray]) -> Any:

@@ -2,11 +2,15 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from tsad import __version__
-from tsad.errors import InputError
+from tsad.store.atomic import replacing, writing
+
+JOURNAL = "journal.jsonl"
+JOURNAL_START = b'{"key": "'
 
 
 def fingerprint(path: Path) -> str:
@@ -28,24 +32,23 @@ class Journal:
     """A file with one line of JSON per task. Only each line's place is kept in memory."""
 
     def __init__(self, path: Path, fresh: bool = False) -> None:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("a+b")
-        except OSError as error:
-            raise InputError(f"Cannot write to {path.parent}: {error.strerror}.") from error
+        self._path = path
         self._places: dict[str, int] = {}
         self._finished: set[str] = set()
-        self._file.seek(0)
+        with writing(f"to {path.parent}"):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._end = path.open("ab", buffering=0)
+            self._file = path.open("rb")
         place, line = 0, b"\n"
         for line in self._file:
             try:
                 if not fresh:
                     self._index(json.loads(line), place)
             except (ValueError, LookupError, TypeError):
-                pass  # A run that was killed may have left half a line.
+                pass  # A kill or a full disk may have left half a line.
             place += len(line)
         if not line.endswith(b"\n"):
-            self._file.write(b"\n")
+            self._append(b"\n")
 
     def finished(self, key: str) -> bool:
         """Whether the task has succeeded. One that failed is worth another try."""
@@ -57,12 +60,25 @@ class Journal:
 
     def add(self, key: str, status: str, **content: Any) -> None:
         entry = {"key": key, "status": status, **content}
-        self._index(entry, self._file.seek(0, 2))
-        self._file.write(json.dumps(entry).encode() + b"\n")
-        self._file.flush()
+        self._index(entry, self._append(json.dumps(entry).encode() + b"\n"))
+
+    def compact(self, keys: Iterable[str]) -> None:
+        """Keep only these tasks, in this order. The journal is closed afterwards."""
+        with replacing(self._path) as scratch, scratch.open("w", encoding="utf-8") as file:
+            file.writelines(json.dumps(self[key]) + "\n" for key in keys)
+            self.close()
 
     def close(self) -> None:
+        self._end.close()
         self._file.close()
+
+    def _append(self, line: bytes) -> int:
+        """Returns where the line begins. Nothing is buffered, so closing cannot fail again."""
+        with writing(self._path):
+            written = 0
+            while written < len(line):
+                written += self._end.write(line[written:])
+        return self._end.tell() - len(line)
 
     def _index(self, entry: dict[str, Any], place: int) -> None:
         self._places[entry["key"]] = place

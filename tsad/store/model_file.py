@@ -5,7 +5,7 @@ from collections.abc import Callable
 from os import PathLike
 from typing import Any
 
-from tsad.store.archive import read_archive, write_archive
+from tsad.store.archive import archive_kind, read_archive, write_archive
 from tsad.store.atomic import replacing
 
 MODEL_FORMAT = 2
@@ -18,6 +18,10 @@ def write_model(path: str | PathLike[str], detector: Any) -> None:
 
 def read_model(path: str | PathLike[str], create: Callable[..., Any]) -> Any:
     return read_archive(path, "model", MODEL_FORMAT, create)
+
+
+def is_model_file(path: str | PathLike[str]) -> bool:
+    return archive_kind(path) == "model" or is_torch_checkpoint(path)
 
 
 def is_torch_checkpoint(path: str | PathLike[str]) -> bool:

@@ -1,16 +1,22 @@
 """Run folders. All files change together or not at all, and other files are left alone."""
 
+import io
 import json
+import logging
+import os
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
 from dataclasses import fields, replace
+from itertools import count
 from os import PathLike
 from pathlib import Path
-from typing import TextIO
+from typing import TypeVar
 
+import numpy as np
+
+from tsad.data.recording import Recording
 from tsad.errors import InputError
-from tsad.store.archive import read_archive, write_archive
-from tsad.store.atomic import replacing
+from tsad.store.archive import archive_digest, read_archive, write_archive
+from tsad.store.atomic import Transaction, check_folder, recover, replacing, transaction
 from tsad.store.migrations import current_fields
 from tsad.store.run import Run
 from tsad.store.run_tables import RUN_FORMAT, plain, write_events, write_scores, write_summary
@@ -19,54 +25,86 @@ ARCHIVE, SUMMARY, REPORT = "run.tsad", "run.json", "report.html"
 SCORES, EVENTS, MARKS = "scores.csv", "events.csv", "marks.json"
 FILES = (SCORES, EVENTS, SUMMARY, REPORT, ARCHIVE, MARKS)
 
+_Run = TypeVar("_Run", bound=Run)
+
+log = logging.getLogger("tsad")
+
 
 def is_run_folder(folder: str | PathLike[str]) -> bool:
     summary = _summary(Path(folder))
-    return (Path(folder) / ARCHIVE).is_file() or {"format", "tsad"} <= summary.keys()
+    return os.path.isfile(Path(folder, ARCHIVE)) or {"format", "tsad"} <= summary.keys()  # noqa: PTH113
 
 
-def check_destination(folder: str | PathLike[str], *inputs: str | PathLike[str]) -> None:
+def check_destination(folder: str | PathLike[str], *inputs: object) -> None:
     """Refuse a folder in which a run would replace one of its inputs, or somebody else's file."""
-    folder = Path(folder)
-    try:
-        nearest = next(path for path in (folder, *folder.parents) if path.exists())
-        if not nearest.is_dir():
-            raise InputError(f"Cannot write to {folder}, because {nearest} is not a folder.")
-        for target in (folder / name for name in FILES if (folder / name).exists()):
-            if any(Path(given).exists() and target.samefile(given) for given in inputs):
-                raise InputError(
-                    f"Writing {target} would replace the input; choose another folder."
-                )
-            if target.is_dir() or not is_run_folder(folder):
-                raise InputError(f"{target} was not written by tsad; choose another folder.")
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
+    recover(Path(folder))
+    check_folder(folder, dict.fromkeys(FILES, is_run_folder(folder)), *inputs)
 
 
-def write_run(run: Run, folder: str | PathLike[str], report: Callable[[Run], str]) -> None:
-    """Write every file under a scratch name, and only then move them all into place."""
+def write_run(
+    run: Run,
+    folder: str | PathLike[str],
+    report: Callable[[Run], str] | None,
+    view: Callable[[Run], Run] = lambda run: run,
+) -> Run:
+    """Write a run, with a report if there is a function to render it, and return what it shows.
+
+    ``view`` may narrow what the tables and the report list. The archive keeps the whole run.
+    """
     folder = Path(folder)
     check_destination(folder)
-    writers: dict[str, Callable[[Run, TextIO], object]] = {
-        SCORES: write_scores,
-        EVENTS: write_events,
-        REPORT: lambda run, to: to.write(report(run)),
-        SUMMARY: write_summary,
-    }
-    new = not folder.exists()
+    with transaction(folder) as files:
+        run = _with_earlier_marks(run, folder, files)
+        shown = view(run)
+        _write_data(run, files.scratch / ARCHIVE)
+        for name, write in ((SCORES, write_scores), (EVENTS, write_events)):
+            with files.open(name) as to:
+                write(shown, to)
+        files.write(SUMMARY, _summary_text(shown, archive_digest(files.scratch / ARCHIVE)))
+        if report is None:
+            files.remove(REPORT)
+        else:
+            files.write(REPORT, report(shown))
+        write_marks(run, files.scratch)
+        if not (files.scratch / MARKS).exists():
+            files.remove(MARKS)
+    return shown
+
+
+def _with_earlier_marks(run: _Run, folder: Path, files: Transaction) -> _Run:
+    """A new detection takes over the folder's marks if they still fit. None is ever just lost."""
+    if not (folder / MARKS).is_file():
+        return run
     try:
-        with ExitStack() as moves:
-            for name, write in writers.items():
-                scratch = moves.enter_context(replacing(folder / name))
-                with scratch.open("w", encoding="utf-8", errors="replace", newline="") as to:
-                    write(run, to)
-            _write_data(run, moves.enter_context(replacing(folder / ARCHIVE)))
-            write_marks(run, folder)
-    except BaseException:
-        if new:
-            with suppress(OSError):
-                folder.rmdir()
-        raise
+        earlier = read_run(folder)
+    except InputError:
+        earlier = None
+    if earlier is not None and _continues(run.recording, earlier.recording):
+        # Only a run that came from the folder's own detection took the very same time.
+        edited = run.insight.seconds == earlier.insight.seconds
+        if not edited and not run.feedback:
+            return replace(run, feedback=earlier.feedback)
+        if run.feedback and (edited or earlier.feedback.items() <= run.feedback.items()):
+            return run
+    names = (f"marks-backup-{number}.json" for number in count(1))
+    backup = next(name for name in names if not os.path.lexists(folder / name))
+    (files.scratch / backup).write_bytes((folder / MARKS).read_bytes())
+    log.warning("The earlier marks are not this run's, so they are kept in %s.", folder / backup)
+    return run
+
+
+def _continues(new: Recording, old: Recording) -> bool:
+    """Whether a series is the old one, perhaps with later rows."""
+    return (
+        new.channels == old.channels
+        and np.array_equal(new.values[: len(old.values)], old.values)
+        and new.time.values.dtype.kind == old.time.values.dtype.kind
+        and np.array_equal(_stamps(new)[: len(old)], _stamps(old))
+    )
+
+
+def _stamps(recording: Recording) -> np.ndarray:
+    return np.sort(recording.time.instants())
 
 
 def write_marks(run: Run, folder: Path) -> None:
@@ -81,6 +119,18 @@ def write_marks(run: Run, folder: Path) -> None:
 
 def read_run(folder: str | PathLike[str]) -> Run:
     folder = Path(folder)
+    for _ in range(2):  # The first reading may have met another process's write.
+        recover(folder)
+        digest = archive_digest(folder / ARCHIVE)
+        run = _read_run(folder)
+        if _summary(folder).get("archive", digest) == digest:
+            return run
+    raise InputError(
+        f"{folder} is damaged: its {ARCHIVE} and {SUMMARY} come from different runs; detect again."
+    )
+
+
+def _read_run(folder: Path) -> Run:
     if not (folder / ARCHIVE).is_file():
         raise InputError(f"{folder} is not a run folder: it has no {ARCHIVE}.")
     content = read_archive(folder / ARCHIVE, "run", RUN_FORMAT)
@@ -100,6 +150,13 @@ def _write_data(run: Run, path: Path) -> None:
     del content["feedback"]
     content |= {"insight": replace(run.insight, seconds={}), "settings": plain(run.settings)}
     write_archive(path, "run", RUN_FORMAT, content)
+
+
+def _summary_text(run: Run, digest: str) -> str:
+    """The summary names its archive, so that files of two runs are told apart."""
+    write_summary(run, text := io.StringIO())
+    summary = json.loads(text.getvalue()) | {"archive": digest}
+    return json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
 
 
 def _summary(folder: Path) -> dict:

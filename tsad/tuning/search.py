@@ -11,25 +11,32 @@ from typing import Any
 import optuna
 import pandas as pd
 from optuna.distributions import BaseDistribution
-from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from tsad.benchmark.bench import run_bench
 from tsad.benchmark.candidates import Candidate
-from tsad.benchmark.folder import write_table
+from tsad.benchmark.folder import check_bench_folder, write_table
 from tsad.benchmark.plan import Plan
 from tsad.benchmark.results import Recommendation
 from tsad.datasets.discovery import check_apart, find_datasets
 from tsad.errors import InputError
 from tsad.execution import Executor, Outcome
+from tsad.store.atomic import check_folder, writing
 from tsad.store.journal import task_key
-from tsad.training.tracking import Tracker
+from tsad.training.tracking import LOG, Tracker
 from tsad.tuning.objective import Basis, Objective, TrialResult, TrialTask
 from tsad.tuning.space import space_of
+from tsad.tuning.study_log import STUDY, STUDY_START, open_study
 
 SAMPLERS = ("tpe", "gp", "random")
 
 _RANDOM_TRIALS = 8
+_FILE_STARTS = {
+    STUDY: STUDY_START,
+    "trials.csv": b"trial,state,",
+    "best.yaml": b"# Found by tsad tune",
+    LOG: b"step,name,value",
+}
 _BASES = {
     "validation": "on the validation files",
     "labels": "on the labels that it was tuned on, so an oracle figure",
@@ -98,11 +105,16 @@ def tune(
             return tune(search, out, local, fresh, tracker)
     folder, plan, method = Path(out), search.plan, search.plan.methods[0]
     space = space_of(method, search.space)
-    check_apart(folder, find_datasets(plan.data, plan.suites))
+    datasets = find_datasets(plan.data, plan.suites)
+    check_apart(folder, datasets)
+    check_folder(folder, _FILE_STARTS)
     objective = Objective.of(plan, executor, search.inject)
+    if objective.basis == "validation":
+        check_bench_folder(folder / "test", [item.name for item in datasets])
     name = f"{method.method}-{task_key(method.settings, space, objective.key)}"
-    study = _open_study(folder, name, fresh)
-    _Loop(search, study, space, objective, tracker or Tracker(folder)).run(executor)
+    with writing(f"to {folder}"):
+        study = open_study(folder, name, fresh)
+        _Loop(search, study, space, objective, tracker or Tracker(folder)).run(executor)
 
     trials = _table(study.trials, objective.measure, list(space))
     write_table(folder / "trials.csv", trials)
@@ -118,23 +130,6 @@ def tune(
         return tuned
     final = replace(plan, methods=[best], thresholds=[objective.rule], measure=objective.measure)
     return replace(tuned, tested=run_bench(final, folder / "test", executor, fresh).recommended)
-
-
-def _open_study(folder: Path, name: str, fresh: bool) -> optuna.Study:
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    path = str(folder / "study.log")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        storage = JournalStorage(JournalFileBackend(path, JournalFileOpenLock(path)))
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from error
-    except (ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{path} is damaged; delete it to start the search again.") from error
-    if fresh and name in optuna.get_all_study_names(storage):
-        optuna.delete_study(study_name=name, storage=storage)
-    return optuna.create_study(
-        storage=storage, study_name=name, direction="maximize", load_if_exists=True
-    )
 
 
 @dataclass(frozen=True)
@@ -183,7 +178,7 @@ class _Loop:
 
     def _losses(self, before: int) -> list[list[float]]:
         done = self.study.get_trials(states=[TrialState.COMPLETE]) if self.search.prune else []
-        curves = (trial.user_attrs["losses"] for trial in done if trial.number < before)
+        curves = (trial.user_attrs.get("losses") for trial in done if trial.number < before)
         return [losses for losses in curves if losses]
 
     def _task(self, trial: FrozenTrial, earlier: list[list[float]]) -> TrialTask:
