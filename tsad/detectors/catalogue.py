@@ -11,6 +11,8 @@ PAPERS = {
     "platform": "Automated and self-adapting approach to AI-based anomaly detection",
     "study": "AutoTSAD: A Comprehensive Study of Automated Solutions for Time Series "
     "Anomaly Detection",
+    "arima": "Automatic Time Series Forecasting: The forecast Package for R",
+    "tsadams": "Unsupervised Model Selection for Time-series Anomaly Detection",
 }
 
 CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
@@ -111,4 +113,6 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
         "clean": "selection.clean:Clean",
         "booster": "selection.booster:Booster",
     },
+    ("arima", "classical"): {"arima": "detectors.statistical.arima:Arima"},
+    ("tsadams", "selection"): {"tsadams": "selection.tsadams:Tsadams"},
 }

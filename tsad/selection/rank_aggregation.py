@@ -8,7 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from tsad.detectors.settings import setting
-from tsad.scoring.ranks import borda, influence
+from tsad.scoring.ranks import Consensus, borda, influence
 from tsad.selection.base import Evaluator
 from tsad.selection.centrality import ModelCentrality
 from tsad.selection.cluster_quality import ClusterQuality, Index
@@ -30,9 +30,9 @@ def aggregate(rankings: IntArray, rule: Rule) -> IntArray:
     return borda(np.minimum(rankings, _PARTIAL_PLACES) if rule == "partial_borda" else rankings)
 
 
-def reliable(rankings: IntArray) -> BoolArray:
+def reliable(rankings: IntArray, consensus: Consensus = kemeny) -> BoolArray:
     """Split the rankings at the widest gap in their influence, and keep the more reliable side."""
-    added = influence(rankings, kemeny)
+    added = influence(rankings, consensus)
     ordered = np.sort(added)
     if np.ptp(added) < 1e-9:
         return np.ones(len(rankings), dtype=bool)
