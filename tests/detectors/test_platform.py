@@ -92,3 +92,27 @@ def test_healthy_sensors_raise_no_alarm():
     on_off = (np.arange(8000) // 300 % 2).astype(float)
     for x in (noise, noise.cumsum(), np.round(3 * wave(8000, 400, noise=0)), on_off):
         assert not tsad.create("sensor_fault").fit(x[:4000]).flag(x[4000:]).any()
+
+
+@pytest.mark.parametrize("period", [20, 63, 200])
+def test_oversampling_pca_ranks_a_spike_in_a_wave_first(period):
+    x = wave(3000, period)
+    x[1234] += 6
+    scores = tsad.detect(x, "oversampling_pca").scores
+    assert scores.argmax() == 1234 and scores[1234] > 3 * scores[:1000].max()
+
+
+def test_the_window_step_thins_the_training_windows_and_not_the_scores():
+    x = plant(wave(1000), "shape", 600)[0]
+    detector = tsad.create("sub_knn", window=50, k=3, window_step=7).fit(wave(1000, seed=1))
+    assert detector.reference_at_.tolist() == [*range(0, 950, 7), 950]
+    assert 600 <= detector.score(x).argmax() < 650
+
+
+def test_the_window_step_is_among_the_settings_only_once_it_is_set(tmp_path):
+    detector = tsad.create("hbos", bins=7)
+    assert "window_step" not in detector.settings
+    detector.set_params(window_step=5).fit(wave(500)).save(tmp_path / "model")
+    loaded = tsad.load(tmp_path / "model")
+    assert (loaded.settings["window_step"], loaded.bins) == (5, 7)
+    assert loaded.set_params(window_step=1).settings == tsad.create("hbos", bins=7).settings

@@ -1,6 +1,7 @@
 """The base of detectors that judge sliding windows, and the choice of a window's length."""
 
 from abc import abstractmethod
+from typing import Any, Self
 
 import numpy as np
 
@@ -54,6 +55,23 @@ class WindowDetector(SlidingWindows, Detector):
 
     window: Window = setting("auto", "Rows per window.", low=1, search=(10, 400), log=True)
     max_windows: int = setting(8192, "The most windows to learn from.", low=2)
+    window_step: int = setting(1, "Rows between the windows to learn from. All are scored.", low=1)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Without a ``window_step`` of 1, since finished benchmarks are known by these settings."""
+        settings = super().settings
+        if self.window_step == 1:
+            del settings["window_step"]
+        return settings
+
+    def set_params(self, **settings: Any) -> Self:
+        if "window_step" in settings:
+            step = settings.pop("window_step")
+            checked = type(self)(**super().set_params(**settings).settings | {"window_step": step})
+            self.__dict__ = vars(checked)
+            return self
+        return super().set_params(**settings)
 
     @abstractmethod
     def _fit_windows(self, windows: FloatArray, starts: IntArray) -> None:
@@ -67,7 +85,7 @@ class WindowDetector(SlidingWindows, Detector):
         self.window_ = self.insight_.inferred["window"] = choose_window(self.window, segments)
         x = np.concatenate(segments)
         affordable = max(256, 4 * _BATCH_VALUES // (self.window_ * x.shape[1]))
-        starts = window_starts(segments, self.window_)
+        starts = window_starts(segments, self.window_, self.window_step)
         starts = subsample(starts, min(self.max_windows, affordable), self.seed)
         self._fit_windows(take_windows(x, starts, self.window_), starts)
 

@@ -10,13 +10,15 @@ from tsad.types import FloatArray, IntArray
 
 _COMPONENTS = 32  # The variance along any further axis is taken as zero.
 _HALVINGS = 36
+_TIED = 0.7  # An axis with this share of the first one's variance could as well be the first.
 
 
 class OversamplingPca(WindowDetector):
     """Scores each window by how far copies of it would turn the first principal direction.
 
-    The score is ``1 - |cos|`` of the turn. A single value has no direction, so one channel needs
-    a window of at least 2.
+    The score is ``1 - |cos|`` of the turn. Where several axes tie for first, as a wave's two do,
+    any window would turn one into another, so only the turn out of their span counts. A single
+    value has no direction, so one channel needs a window of at least 2.
     """
 
     name = "oversampling_pca"
@@ -32,7 +34,10 @@ class OversamplingPca(WindowDetector):
         self.mean_ = windows.mean(axis=0)
         _, sizes, axes = randomized_svd(windows - self.mean_, _COMPONENTS, random_state=self.seed)
         variances = np.append(sizes**2 / len(windows), 0)
-        self.axes_, self.gaps_ = np.ascontiguousarray(axes.T), variances[0] - variances
+        tied = variances >= _TIED * variances[0]
+        tied[max(1, len(sizes) - 1) :] = False  # Leave a direction to turn to.
+        self.axes_ = np.ascontiguousarray(axes.T)
+        self.gaps_ = np.where(tied, 0, variances[0] - variances)
 
     def _score_windows(self, windows: FloatArray, starts: IntArray | None) -> FloatArray:
         parts = batches(len(windows), 16 * _COMPONENTS)
@@ -54,4 +59,4 @@ class OversamplingPca(WindowDetector):
             short = (push / (self.gaps_ + rise)).sum(axis=1, keepdims=True) > 1
             low, high = np.where(short, rise, low), np.where(short, high, rise)
         direction = push / np.square(self.gaps_ + high)
-        return 1 - np.sqrt(direction[:, 0] / direction.sum(axis=1))
+        return 1 - np.sqrt(direction[:, self.gaps_ == 0].sum(axis=1) / direction.sum(axis=1))
