@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tsad import InputError, metrics
+from tsad.store.journal import task_key
 from tsad.thresholds.dynamic import DynamicThreshold
 from tsad.thresholds.named import Labelled, Rule, fit_threshold
 
@@ -81,3 +82,24 @@ def test_pruning_keeps_the_peaks_down_to_the_last_steep_drop():
     assert [span for span, _ in events(0.03)] == [(100, 101), (300, 301)]
     assert events(0.04) == [((100, 101), pytest.approx(0.7 / (scores.mean() + scores.std())))]
     assert events(0.13) == []
+
+
+def test_a_rule_reaches_every_option_of_the_dynamic_threshold():
+    rule = Rule.parse("dynamic:0.2:window=500:step=70:padding=3:z_low=1:z_high=5")
+    assert rule.dynamic() == DynamicThreshold(500, 70, 1, 5, 3, 0.2)
+    assert Rule.parse(str(rule)) == rule
+    assert Rule.parse("dynamic:padding=0").dynamic() == DynamicThreshold(padding=0)
+
+
+def test_only_options_that_are_given_change_the_key_of_finished_work():
+    assert repr(Rule.parse("dynamic:0.2")) == "Rule(kind='dynamic', number=0.2)"
+    assert task_key(Rule.parse("dynamic:step=7")) != task_key(Rule.parse("dynamic:step=8"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["dynamic:size=3", "dynamic:step=1.5", "dynamic:step=2:step=3", "dynamic:window=9:step=10"],
+)
+def test_a_bad_option_is_refused(text):
+    with pytest.raises(InputError):
+        Rule.parse(text)
