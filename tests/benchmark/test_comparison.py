@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from tsad.benchmark import significance
-from tsad.benchmark.comparison import Comparison, baselines
+from tsad.benchmark.comparison import Comparison, anomaly_groups, baselines
 from tsad.report.comparison import comparison_section
 
 SCORES = pd.DataFrame(
@@ -62,3 +62,22 @@ def test_results_are_split_by_group_and_drawn():
     section = comparison_section(comparison)
     assert section["diagram"]["layout"]["annotations"][0]["text"].startswith("Oracle")
     assert len(section["boxes"]["data"]) == 7 and section["time"]["data"][0]["x"] == [0.1, 1.0]
+
+
+def test_results_are_split_by_the_number_and_the_share_of_anomalies():
+    labels = np.zeros((5, 1000), dtype=bool)
+    for row, length in zip(labels, [5, 10, 40, 200, 300], strict=True):
+        row[:length] = True
+    labels[3:, 900] = True
+    groups = pd.DataFrame(map(anomaly_groups, labels), SCORES.index)
+    comparison = Comparison("vus_pr", SCORES, baselines(SCORES, COLLECTIONS), groups, pd.Series())
+    count, ratio = (comparison.by(g).set_index("method").loc["a"] for g in comparison.breakdowns)
+    assert count.to_dict() == pytest.approx({"single (3)": 0.6, "multiple (2)": 0.25})
+    assert ratio.to_dict() == pytest.approx(
+        {
+            "0 to 1% (2)": 0.85,
+            "1 to 5% (1)": 0.1,
+            "over 10% (2)": 0.25,
+            "correlation": stats.pearsonr(labels.mean(axis=1), SCORES["a"])[0],
+        }
+    )

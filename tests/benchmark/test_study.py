@@ -1,3 +1,5 @@
+from importlib.resources import files
+
 import pandas as pd
 import pytest
 
@@ -5,7 +7,7 @@ import tsad
 from tests.folders import faulty, write_folder, write_series
 from tsad.benchmark.pretraining import excerpt
 from tsad.cli.main import main
-from tsad.selection.candidates import Member
+from tsad.selection.candidates import Member, load_pool
 from tsad.selection.pretrained.models import Selectors
 
 POOL = "PCA_1_0.5,HBOS_1_40,POLY_2_1"
@@ -46,6 +48,8 @@ def test_the_study_runs_all_60_variants_and_resumes(suites, tmp_path, monkeypatc
     seen = [Selectors.load(path).about["series"] for path in sorted(out.glob("selectors/*"))]
     assert seen == [{"north": 2, "south": 2}, {"south": 2}, {"north": 2}]
     assert "Nemenyi" in (out / "report.html").read_text(encoding="utf-8")
+
+    assert "single (2)" in pd.read_csv(out / "by-count.csv") and (out / "by-ratio.csv").is_file()
 
     monkeypatch.delattr(Member, "run")
     assert main(list(map(str, words))) == 0
@@ -93,3 +97,11 @@ def test_bench_compares_its_methods(suites, tmp_path):
     assert (means.loc["Oracle"] >= means.loc[["hbos", "poly"]].max()).all()
     assert "sequence (4)" in pd.read_csv(out / "comparison/pretrain/by-anomaly.csv")
     assert "Nemenyi" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_paper_sized_pool_differs_only_in_its_networks():
+    small, large = load_pool("study"), load_pool(files("tsad.configs") / "study/paper_pool.yaml")
+    assert list(small) == list(large)
+    changed = [large[name].create(0) for name in large if large[name] != small[name]]
+    assert [network.epochs for network in changed] == [100] * 4 + [50] * 2
+    assert (changed[-1].layers, changed[-1].width) == (3, 64)

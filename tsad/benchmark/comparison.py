@@ -3,13 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from tsad.benchmark import significance
 from tsad.benchmark.candidates import RANDOM
+from tsad.kernels.windows import runs
+from tsad.types import BoolArray
 
 if TYPE_CHECKING:
     from tsad.benchmark.results import Benchmark
@@ -18,11 +20,22 @@ ORACLE, GLOBAL_BEST, SUPERVISED = "Oracle", "Global best", "Supervised selection
 RANDOM_COLLECTION, RANDOM_SERIES = "Random per collection", "Random per series"
 
 _POINT_ROWS = 3
+_RATIOS = {"0 to 1%": 0.01, "1 to 5%": 0.05, "5 to 10%": 0.1, "over 10%": 1.0}
 
 
 def anomaly_kind(rows: float) -> str:
     """Whether a series whose median anomaly lasts this long has point or sequence anomalies."""
     return "point" if rows <= _POINT_ROWS else "sequence"
+
+
+def anomaly_groups(labels: BoolArray) -> dict[str, Any]:
+    """Whether a series has a single anomaly or multiple, and what share of its rows they cover."""
+    share = float(np.mean(labels))
+    return {
+        "count": "single" if len(runs(labels)) == 1 else "multiple",
+        "ratio": next(name for name, most in _RATIOS.items() if share <= most),
+        "share": share,
+    }
 
 
 def baselines(
@@ -70,7 +83,7 @@ class Comparison:
     """A row per series and a column per method."""
     baselines: pd.DataFrame
     groups: pd.DataFrame
-    """Each series' ``collection``, and its kind of ``anomaly``."""
+    """Each series' ``collection``, its kind of ``anomaly``, and perhaps its ``anomaly_groups``."""
     seconds: pd.Series
     """Each method's mean time per series."""
 
@@ -114,19 +127,27 @@ class Comparison:
         }
         return _listed(pd.DataFrame(columns, index=self.scores.columns))
 
+    @property
+    def breakdowns(self) -> list[str]:
+        """The groups that ``by`` takes."""
+        return [name for name in self.groups if name != "share"]
+
     def by(self, group: str) -> pd.DataFrame:
-        """Means by ``collection`` or by ``anomaly``. A heading ends with its number of series."""
+        """Means by one of the ``breakdowns``. A heading ends with its number of series."""
         grouped = self.scores.groupby(self.groups[group])
         sizes = grouped.size()
-        return _listed(grouped.mean().T.rename(columns=lambda name: f"{name} ({sizes[name]})"))
+        table = grouped.mean().T.rename(columns=lambda name: f"{name} ({sizes[name]})")
+        if group == "ratio" and len(sizes) > 1:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                table["correlation"] = self.scores.corrwith(self.groups["share"])
+        return _listed(table)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Everything as tables, by the stem of a file name."""
         return {
             "comparison": self.summary(),
             "wilcoxon": _listed(self.wilcoxon),
-            "by-collection": self.by("collection"),
-            "by-anomaly": self.by("anomaly"),
+            **{f"by-{group}": self.by(group) for group in self.breakdowns},
         }
 
 

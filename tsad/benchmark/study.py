@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from tsad.benchmark.candidates import Candidate
-from tsad.benchmark.comparison import Comparison, anomaly_kind, baselines
+from tsad.benchmark.comparison import Comparison, anomaly_groups, anomaly_kind, baselines
 from tsad.benchmark.folder import write_table
 from tsad.benchmark.pretraining import PretrainConfig, make_examples
 from tsad.datasets.discovery import spaced
@@ -118,6 +118,8 @@ def run_study(
 
     scores = rows.pivot(index="series", columns="method", values="vus_pr")
     groups = rows.groupby("series")[["collection", "anomaly"]].first()
+    measured = {item.name: item.read().labels for item in series if item.name in groups.index}
+    groups = groups.join(pd.DataFrame(map(anomaly_groups, measured.values()), list(measured)))
     picks = baselines(scores[list(members)], groups["collection"], labelled, pretraining.seed)
     picks[BEST_IN_TRAINING] = scores[best]
     seconds = rows.groupby("method")["seconds"].mean()

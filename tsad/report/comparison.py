@@ -14,6 +14,7 @@ from tsad.report.tables import Table
 Figure = dict[str, Any]
 
 _LINE = 22
+_HEADINGS = {"count": "number of anomalies", "ratio": "share of anomalous rows"}
 _TIME_TICKS = [step * 10.0**power for power in range(-3, 5) for step in (1, 2, 5)]
 
 
@@ -21,7 +22,7 @@ def comparison_section(comparison: Comparison) -> dict[str, Any]:
     """What the template ``comparison.html`` shows."""
     scores = comparison.scores
     difference = significance.critical_difference(scores.shape[1], len(scores))
-    groups = [name for name, column in comparison.groups.items() if column.nunique() > 1]
+    groups = [name for name in comparison.breakdowns if comparison.groups[name].nunique() > 1]
     return {
         "measure": comparison.measure,
         "series": len(scores),
@@ -31,7 +32,7 @@ def comparison_section(comparison: Comparison) -> dict[str, Any]:
         "boxes": box_plot(comparison),
         "time": time_plot(comparison),
         "summary": Table.of(comparison.summary()),
-        "groups": {name: Table.of(comparison.by(str(name))) for name in groups},
+        "groups": {_HEADINGS.get(name, name): Table.of(comparison.by(name)) for name in groups},
     }
 
 
