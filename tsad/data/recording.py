@@ -77,6 +77,15 @@ class Recording:
         gathered[self.position < 0] = rows.min() if fill is None else fill
         return gathered
 
+    def interpolate_input(self, rows: FloatArray) -> FloatArray:
+        """Reorder ``(working rows, channels)`` as input rows, with a line across each hole."""
+        gathered, present = rows[self.position], self.position >= 0
+        if not present.all():
+            at = np.arange(len(self))
+            for column in gathered.T:
+                column[~present] = np.interp(at[~present], at[present], column[present])
+        return gathered
+
     def to_working(self, rows: np.ndarray) -> np.ndarray:
         """Reorder input rows as working rows. A row that was filled in gets zero."""
         scattered = np.zeros((len(self.values), *rows.shape[1:]), dtype=rows.dtype)
@@ -122,6 +131,22 @@ class Recording:
             values=self.values[:, columns],
             imputed=self.imputed[:, columns],
             channels=tuple(self.channels[column] for column in columns),
+        )
+
+    def without(self, mask: BoolArray) -> "Recording":
+        """The recording with some working rows cut out. Their input rows fall into holes."""
+        if not mask.any():
+            return self
+        kept = np.flatnonzero(~mask)
+        working = np.where(mask, -1, np.cumsum(~mask) - 1)
+        broken = np.diff(kept) > 1
+        broken |= np.isin(kept[1:], self.cuts)
+        return replace(
+            self,
+            values=self.values[kept],
+            position=np.where(self.position >= 0, working[self.position], -1),
+            imputed=self.imputed[kept],
+            cuts=tuple((np.flatnonzero(broken) + 1).tolist()),
         )
 
     def _newest_first(self) -> bool:

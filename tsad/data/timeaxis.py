@@ -33,6 +33,12 @@ class TimeAxis:
                 return unit
         return "ns"
 
+    @cached_property
+    def step(self) -> float:
+        """The usual time between two stamps, in the units of ``elapsed``; 0 if there is none."""
+        moves = np.diff(np.unique(self.elapsed()[:65_536]))
+        return float(np.quantile(moves, 0.5, method="lower")) if len(moves) else 0.0
+
     def take(self, rows: np.ndarray) -> "TimeAxis":
         offsets = None if self.offsets is None else self.offsets[rows]
         return TimeAxis(self.values[rows], offsets, self.name)

@@ -162,7 +162,11 @@ class Detector(_Declarative):
     def explain(self, recording: Recording) -> Scores:
         """Score a recording's working rows with the frozen model, keeping members and channels."""
         self._require_fitted()
-        return self._finite(self._score_recording(recording.select(self.match_channels(recording))))
+        recording = recording.select(self.match_channels(recording))
+        scores = self._finite(self._score_recording(recording))
+        if (feedback := getattr(self, "feedback_", None)) is not None:  # Learned from marks.
+            return feedback.apply(recording, scores, self.threshold_)
+        return scores
 
     def analyse(self, recording: Recording, train_rows: int | None = None) -> Analysis:
         """Score a recording's working rows by looking at all of it, as ``tsad.detect`` does.

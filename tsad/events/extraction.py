@@ -8,6 +8,7 @@ import numpy as np
 
 from tsad.data.recording import Recording
 from tsad.data.timeaxis import TimeAxis
+from tsad.events.departure import Departure, measure_departure
 from tsad.events.diagnosis import diagnose
 from tsad.events.kinds import Kind
 from tsad.scoring.aggregation import AggregationConfig
@@ -41,6 +42,8 @@ class Event:
     """Its working rows, with some on either side."""
     match: Span | None
     """The unflagged working rows most like ``view`` in the first channel, if there are any."""
+    departure: Departure = Departure()
+    """What the first channel did, against what was expected of it."""
 
 
 def find_events(
@@ -65,6 +68,10 @@ def find_events(
         spans.tolist(), input_rows, strengths, diagnoses, shares, strict=True
     ):
         length = found.view[1] - found.view[0]
+        channels = _foremost(
+            recording.channels, found.blame, _CHANNEL_SHARE, 1 + (found.kind == "relation")
+        )
+        lead = recording.channels.index(channels[0])
         events.append(
             Event(
                 span=(span[0], span[1]),
@@ -74,12 +81,11 @@ def find_events(
                 newest_row=int(rows[-1]),
                 score=strength,
                 kind=found.kind,
-                channels=_foremost(
-                    recording.channels, found.blame, _CHANNEL_SHARE, 1 + (found.kind == "relation")
-                ),
+                channels=channels,
                 members=_foremost(names, share, _MEMBER_SHARE),
                 view=found.view,
                 match=None if found.match is None else (found.match, found.match + length),
+                departure=measure_departure(recording, scoring.band, lead, (span[0], span[1])),
             )
         )
     return sorted(events, key=lambda event: -event.score)
@@ -101,6 +107,9 @@ def event_rows(events: list[Event], time: TimeAxis) -> dict[str, Any]:
         "kind": [event.kind for event in events],
         "channels": [";".join(event.channels) for event in events],
         "members": [";".join(event.members) for event in events],
+        "direction": [event.departure.direction for event in events],
+        "observed": np.array([event.departure.observed for event in events], dtype=float),
+        "expected": np.array([event.departure.expected for event in events], dtype=float),
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from tsad.data.read_log import count
 from tsad.events.extraction import Event
+from tsad.events.sentences import describe_event
 from tsad.store.run import Run
 
 KIND_MEANINGS = {
@@ -60,6 +61,11 @@ def entries(run: Run, first: int, most: int) -> list[Entry]:
         )
         for index, event in enumerate(events)
     ]
+
+
+def sentence(run: Run, event: Event) -> str:
+    """What happened in an event, in plain words."""
+    return describe_event(run.recording, event)
 
 
 def verdict_on(run: Run, event: Event) -> bool | None:

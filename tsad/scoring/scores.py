@@ -48,6 +48,27 @@ class FitInfo:
 
 @storable
 @dataclass(frozen=True, eq=False)
+class Band:
+    """What was expected of each working row, ``(time, channels)``, in the input's units."""
+
+    expected: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    counters: tuple[int, ...] = ()
+    """Channels that only climb. Each is expected at its last reading plus the usual rise."""
+
+    @classmethod
+    def join(cls, parts: Sequence["Band"]) -> "Band":
+        curves = zip(*((part.expected, part.lower, part.upper) for part in parts), strict=True)
+        expected, lower, upper = map(np.concatenate, curves)
+        return cls(expected, lower, upper, parts[0].counters)
+
+    def __getitem__(self, rows: slice) -> "Band":
+        return Band(self.expected[rows], self.lower[rows], self.upper[rows], self.counters)
+
+
+@storable
+@dataclass(frozen=True, eq=False)
 class Scores:
     """Scores for consecutive working rows. Higher is stranger."""
 
@@ -56,6 +77,8 @@ class Scores:
     """The scores of each ensemble member."""
     channels: FloatArray | None = None
     """``(time, channels)``: how much each channel is to blame, where the detector can tell."""
+    band: Band | None = None
+    """What was expected, where the detector can tell."""
 
     @classmethod
     def of(cls, scores: "FloatArray | Scores") -> "Scores":
@@ -67,11 +90,13 @@ class Scores:
         if len(parts) == 1:
             return parts[0]
         blame = [part.channels for part in parts if part.channels is not None]
+        bands = [part.band for part in parts if part.band is not None]
         shared = [name for name in parts[0].members if all(name in p.members for p in parts)]
         return cls(
             np.concatenate([part.scores for part in parts]),
             {name: np.concatenate([part.members[name] for part in parts]) for name in shared},
             np.concatenate(blame) if len(blame) == len(parts) else None,
+            Band.join(bands) if len(bands) == len(parts) else None,
         )
 
     def __getitem__(self, rows: slice) -> "Scores":
@@ -79,4 +104,5 @@ class Scores:
             self.scores[rows],
             {name: scores[rows] for name, scores in self.members.items()},
             None if self.channels is None else self.channels[rows],
+            self.band and self.band[rows],
         )

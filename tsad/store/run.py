@@ -10,7 +10,7 @@ from tsad._aliases import with_aliases
 from tsad.data.recording import Recording
 from tsad.events.extraction import Event, event_rows, find_events
 from tsad.scoring.aggregation import AggregationConfig
-from tsad.scoring.scores import FitInfo, Scores
+from tsad.scoring.scores import Band, FitInfo, Scores
 from tsad.thresholds.dynamic import DynamicThreshold
 from tsad.thresholds.threshold import Threshold
 from tsad.types import BoolArray, FloatArray, Span, storable
@@ -78,9 +78,32 @@ class Run:
         return self.recording.to_input(self.working_flags, fill=False)
 
     @cached_property
+    def band(self) -> Band:
+        """What was expected of each working row."""
+        from tsad.expectation.band import estimate_band
+
+        return self.scoring.band or estimate_band(self.recording)
+
+    @cached_property
+    def expected(self) -> FloatArray:
+        """The value that was expected, ``(input rows, channels)``, in the input's units."""
+        return self.recording.interpolate_input(self.band.expected)
+
+    @cached_property
+    def lower(self) -> FloatArray:
+        """The low edge of the range around ``expected`` that normal values keep to."""
+        return self.recording.interpolate_input(self.band.lower)
+
+    @cached_property
+    def upper(self) -> FloatArray:
+        """The high edge of that range."""
+        return self.recording.interpolate_input(self.band.upper)
+
+    @cached_property
     def found(self) -> list[Event]:
         """The events, strongest first."""
-        scoring = replace(self.scoring, members=self.member_scores)
+        band = self.band if self.working_flags.any() else None
+        scoring = replace(self.scoring, members=self.member_scores, band=band)
         aggregation, rankings = self.insight.aggregation, self.insight.rankings
         return find_events(self.recording, scoring, self.working_flags, aggregation, rankings)
 

@@ -1,0 +1,112 @@
+"""An event or an alert in one plain sentence."""
+
+import math
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from tsad.data.read_log import count, listing
+from tsad.data.recording import Recording
+from tsad.events.extraction import Event
+
+_UNITS = (("year", 365 * 86_400), ("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
+_DAY = 86_400
+_WITHOUT_DIRECTION = {
+    "flat": "stuck at {observed}",
+    "variance": "swinging more or less than usual",
+    "relation": "out of step with the other channels",
+    "silence": "not reporting",
+}
+
+
+def describe(
+    channel: str,
+    observed: float,
+    expected: float,
+    when: Any = None,
+    duration: Any = None,
+    kind: str = "level",
+    unit: str = "",
+    *,
+    direction: str | None = None,
+) -> str:
+    """Such as "orders 61% below the usual 340 for Wednesday 11:00, for 6 hours".
+
+    ``when`` is a wall-clock time or ready text, and ``duration`` is seconds or ready text. An
+    empty ``direction`` says that the values went neither up nor down as a whole.
+    """
+    if direction == "" or kind == "silence" or not math.isfinite(observed - expected):
+        pattern = _WITHOUT_DIRECTION.get(kind, "in an unusual pattern")
+        text = f"{channel} {pattern.format(observed=_amount(observed, unit))}"
+    else:
+        text = f"{channel} {_comparison(observed, expected, unit)}"
+        if isinstance(when, np.datetime64 | datetime):
+            when = _wall_clock(when).strftime("%A %H:%M")
+        text += f" for {when}" if when else ""
+    if duration is None:
+        return text
+    return f"{text}, for {duration if isinstance(duration, str) else _length(duration)}"
+
+
+def describe_event(recording: Recording, event: Event) -> str:
+    """The sentence for an event of a recording."""
+    found, time, channel = event.departure, recording.time, event.channels[0]
+    unit = recording.inferred.get("units", {}).get(channel, "")
+    rows = event.span[1] - event.span[0]
+    when, duration = None, count(rows, "row")
+    if time.is_datetime and (step := time.step) > 0:
+        stamps = time.take(np.array([event.oldest_row, event.newest_row]))
+        took = float(stamps.elapsed()[1])
+        duration = count(rows, "month") if 28 <= step / _DAY <= 31 else _length(took + step)
+        share = (found.row - event.span[0]) / max(rows - 1, 1)
+        at = stamps.values[0] + np.timedelta64(round(share * took / step) * round(step), "s")
+        if 60 <= step <= 92 * _DAY:
+            pattern = "%A %H:%M" if step < _DAY else "%A" if step < 2 * _DAY else "%B"
+            when = _wall_clock(at).strftime(pattern)
+    if found.since is not None:
+        rise, usual = (
+            _amount(value - found.since, unit) for value in (found.observed, found.expected)
+        )
+        text = f"{channel} rose by {rise} in {duration}, against the usual {usual}"
+    else:
+        values = found.observed, found.expected
+        text = describe(
+            channel, *values, when, duration, event.kind, unit, direction=found.direction
+        )
+    others = list(event.channels[1:])
+    return f"{text}; also {listing(others)}" if others else text
+
+
+def _comparison(observed: float, expected: float, unit: str) -> str:
+    side, usual = "above" if observed > expected else "below", _amount(expected, unit)
+    ratio = observed / expected if expected > 0 else -1.0
+    if 0.01 <= abs(ratio - 1) < 0.995:
+        return f"{abs(ratio - 1):.0%} {side} the usual {usual}"
+    if 1.995 <= ratio < 100:
+        return f"{ratio:.{1 if ratio < 10 else 0}f} times the usual {usual}"
+    digits = 3
+    while digits < 15 and _amount(observed, "", digits) == _amount(expected, "", digits):
+        digits += 1
+    return (
+        f"at {_amount(observed, unit, digits)}, {side} the usual {_amount(expected, unit, digits)}"
+    )
+
+
+def _amount(value: float, unit: str, digits: int = 3) -> str:
+    whole = 10 ** (digits - 1) <= abs(value) < 1e15
+    text = f"{value:,.0f}" if whole else f"{value + 0.0:.{digits}g}"
+    return f"{text}{'' if unit in ('', '%') else ' '}{unit}"
+
+
+def _length(seconds: float) -> str:
+    for name, size in _UNITS:
+        number = float(seconds) / size
+        if number >= 2 or abs(number - 1) < 0.003:
+            shown = round(number, 1 if number < 10 else 0)
+            return count(int(shown), name) if shown == int(shown) else f"{shown} {name}s"
+    return f"{seconds:.3g} seconds"
+
+
+def _wall_clock(when: np.datetime64 | datetime) -> datetime:
+    return when if isinstance(when, datetime) else when.astype("datetime64[s]").item()
