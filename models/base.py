@@ -14,7 +14,7 @@ from tsad.data.scaling import Scaler
 from tsad.errors import InputError
 from tsad.models.data import Batch, WindowData
 from tsad.models.inference import evaluating, in_blocks, placed
-from tsad.models.networks import NETWORKS
+from tsad.models.networks import find_network
 from tsad.types import FloatArray
 
 _CLIP_NORM = 1.0
@@ -87,7 +87,7 @@ class WindowModule(LightningModule, ABC):
 
     def new_network(self) -> nn.Module:
         given = self.hparams
-        return NETWORKS[given["network"]](given["channels"], self.window, **given["options"])
+        return find_network(given["network"])(given["channels"], self.window, **given["options"])
 
     def new_measures(self) -> MetricCollection:
         measures = {"rmse": MeanSquaredError(squared=False), "mae": MeanAbsoluteError()}

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from tsad.models.base import WindowModule
 from tsad.models.data import Batch
 from tsad.models.inference import by_row, in_batches, sliding
-from tsad.models.networks import NETWORKS
+from tsad.models.networks import find_network
 
 
 class Forecaster(WindowModule):
@@ -27,7 +27,7 @@ class Forecaster(WindowModule):
 
     def new_network(self) -> nn.Module:
         given = self.hparams
-        make = NETWORKS[given["network"]]
+        make = find_network(given["network"])
         return make(given["channels"], self.window, given["horizon"], **given["options"])
 
     def compare(self, batch: Batch) -> tuple[Tensor, Tensor]:

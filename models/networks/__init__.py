@@ -1,13 +1,15 @@
 """Plain networks. Each maps windows shaped ``(batch, time, channels)`` to rows shaped likewise.
 
 A network's constructor takes ``channels``, ``window`` and its own options; a forecaster's also
-takes ``horizon``. Checkpoints name a network by its key here, never by an import path.
+takes ``horizon``. A checkpoint's name for a network is only ever looked up here, never imported.
 """
 
 from collections.abc import Callable
+from pkgutil import resolve_name
 
 from torch import nn
 
+from tsad.errors import InputError
 from tsad.models.networks.cae import ConvolutionalAutoencoder
 from tsad.models.networks.classifier import RowClassifier
 from tsad.models.networks.deepant import DeepAntForecaster
@@ -30,3 +32,29 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "resnet": ResidualForecaster,
     "tcn_ae": TemporalAutoencoder,
 }
+
+
+def register_network(network: str | Callable[..., nn.Module], name: str | None = None) -> str:
+    """Add a class, or the one at a path such as ``my_nets.Tiny``, and return its key.
+
+    A path is imported, so it must come from code or a config, and never from a model file.
+    """
+    if isinstance(network, str):
+        if network in NETWORKS and name is None:
+            return network
+        name = name or network
+        try:
+            network = resolve_name(network)
+        except (AttributeError, ImportError, ValueError) as error:
+            raise InputError(f"Cannot import the network {network}: {error}.") from error
+    if not callable(network):
+        raise InputError(f"A network is a subclass of torch.nn.Module, not {network!r}.")
+    name = name or f"{network.__module__}.{network.__qualname__}"
+    NETWORKS[name] = network
+    return name
+
+
+def find_network(name: str) -> Callable[..., nn.Module]:
+    if name not in NETWORKS:
+        raise InputError(f"There is no network {name!r}; call register_network with it first.")
+    return NETWORKS[name]

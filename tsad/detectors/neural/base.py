@@ -57,10 +57,11 @@ def sizes(name: str, given: tuple[Any, ...]) -> list[int]:
 class NeuralDetector(ErrorDetector):
     """Trains a Lightning module on windows, and keeps its weights as plain arrays.
 
-    A subclass names its ``network``, and lists in ``passed`` the settings that the network takes.
+    A subclass gives its ``network``, and lists in ``passed`` the settings that the network takes.
+    A network is a class, a path such as ``my_nets.Tiny``, or a key of ``NETWORKS``.
     """
 
-    network: ClassVar[str]
+    network: ClassVar[Any]
     passed: ClassVar[tuple[str, ...]] = ()
     longest_auto_window: ClassVar[int] = 64
 
@@ -87,8 +88,10 @@ class NeuralDetector(ErrorDetector):
 
     def _design(self, segments: Segments, window: int) -> dict[str, Any]:
         """The module's arguments, as plain values."""
+        from tsad.models.networks import register_network
+
         return {
-            "network": self.network,
+            "network": register_network(self.network),
             "channels": segments[0].shape[1],
             "window": window,
             "options": self._options(),
@@ -161,8 +164,11 @@ class NeuralDetector(ErrorDetector):
         return self._design(segments, max(2, window))
 
     def _build(self, design: dict[str, Any]) -> "WindowModule":
+        from tsad.models.networks import register_network
         from tsad.models.training import seeded
 
+        if "network" in design:  # The class says which network it has, whatever a file may name.
+            design = design | {"network": register_network(self.network)}
         with seeded(self.seed):
             return self._module_class()(**design)
 
