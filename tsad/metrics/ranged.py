@@ -35,11 +35,13 @@ class _Curve(NamedTuple):
 def vus_pr(labels: Any, scores: Any, window: int, area: Area = "trapezoid") -> float:
     """The mean area under the range-aware precision-recall curve, over buffers 0 to ``window``.
 
-    The measure's paper and TSB-UAD take each area by trapezoids, and TSB-AD takes it by steps.
+    ``area`` chooses a benchmark's convention. TSB-UAD takes each area by trapezoids. TSB-AD takes
+    it by steps, and its recall does not ask for the buffer's rows that a threshold leaves out.
     """
     if area not in get_args(Area):
         raise InputError(f"The area must be 'trapezoid' or 'step', not {area!r}.")
-    return float(np.mean([curve.pr_area(area) for curve in _surface(labels, scores, window)]))
+    curves = _surface(labels, scores, window, whole_buffer=area == "trapezoid")
+    return float(np.mean([curve.pr_area(area) for curve in curves]))
 
 
 def vus_roc(labels: Any, scores: Any, window: int) -> float:
@@ -57,14 +59,14 @@ def range_pr_auc(labels: Any, scores: Any, buffer: int = 100) -> float:
     return sweep.curve(1 - slope * sweep.nearest, half).pr_area()
 
 
-def _surface(labels: Any, scores: Any, window: int) -> Iterator[_Curve]:
+def _surface(labels: Any, scores: Any, window: int, whole_buffer: bool = True) -> Iterator[_Curve]:
     sweep = _Sweep(labels, scores, window)
     for buffer in range(window + 1):
         half = buffer // 2
         fading = np.sqrt(1 - np.arange(half + 1) / max(buffer, 1))
         # The buffers of two anomalies add up to more than 1 wherever they meet.
         distance = np.where(sweep.second <= half, 0, np.minimum(sweep.nearest, half))
-        yield sweep.curve(fading[distance], half)
+        yield sweep.curve(fading[distance], half, whole_buffer)
 
 
 class _Sweep:
@@ -98,7 +100,7 @@ class _Sweep:
         self.level = np.searchsorted(ordered[places], -scores[near])
         self.starts, self.stops, self.rows = starts, stops, near
 
-    def curve(self, soft: FloatArray, half: int) -> _Curve:
+    def curve(self, soft: FloatArray, half: int, whole_buffer: bool = True) -> _Curve:
         """The curve when labels extend ``half`` rows each way, with the weights ``soft``."""
         count, inside = len(self.predicted), self.nearest <= half
         hits = np.cumsum(np.bincount(self.level, soft * inside, count))
@@ -107,8 +109,12 @@ class _Sweep:
         first_hit = np.minimum.reduceat(np.where(inside, self.level, count - 1), bounds)
         found = np.cumsum(np.bincount(first_hit, minlength=count)) / len(first_hit)
         positives = (self.labelled + hits[-1]) / 2
+        asked = positives
+        if not whole_buffer:
+            buffered = soft * inside * (self.nearest > 0)
+            asked = self.labelled + np.cumsum(np.bincount(self.level, buffered, count)) / 2
         return _Curve(
-            recall=np.minimum(hits / positives, 1) * found,
+            recall=np.minimum(hits / asked, 1) * found,
             precision=hits / self.predicted,
             false_rate=(self.predicted - hits) / max(self.length - positives, 1),
         )
