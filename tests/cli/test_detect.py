@@ -84,13 +84,16 @@ def test_the_files_do_not_depend_on_the_jobs():
     for jobs in "12":
         assert main(["detect", "a.csv", "--out", f"one{jobs}", "--jobs", jobs]) == 0
         assert main(["detect", "a.csv", "b.csv", "--out", f"two{jobs}", "--jobs", jobs]) == 0
-    assert repeatable_files("one1") == repeatable_files("one2") == repeatable_files("two2/a")
+    assert repeatable_files("one1") == repeatable_files("one2")
+    assert repeatable_files("one1") | {"report.html": 0} == repeatable_files("two2/a") | {
+        "report.html": 0
+    }
     assert repeatable_files("two1") == repeatable_files("two2")
 
 
 def test_a_bad_file_costs_only_its_own_result(capsys):
     assert main(["detect", "a.csv", "gone.csv", "b.csv", "-o", "out", "--jobs", "1", *QUICK]) == 2
-    assert sorted(path.name for path in Path("out").iterdir()) == ["a", "b"]
+    assert sorted(path.name for path in Path("out").glob("*/")) == ["a", "b"]
     assert "gone.csv" in capsys.readouterr().err
 
 
@@ -109,7 +112,7 @@ def test_each_group_of_a_long_table_gets_a_folder_inside_the_output():
     frame = pd.read_csv("a.csv")
     pd.concat([frame.assign(pump=name) for name in ("north", "../up")]).to_csv("c.csv", index=False)
     assert main(["detect", "c.csv", "--group-by", "pump", "-o", "out", "--jobs", "1", *QUICK]) == 0
-    assert sorted(path.name for path in Path("out").iterdir()) == ["_up", "north"]
+    assert sorted(path.name for path in Path("out").glob("*/")) == ["_up", "north"]
 
 
 def test_folder_names_never_collide():

@@ -28,6 +28,10 @@ def command(
         int | None, typer.Option(help="Learn from this many leading rows only.", metavar="N")
     ] = None,
     sensitivity: options.Sensitivity = None,
+    direction: options.Direction = None,
+    holidays: options.Holidays = None,
+    min_duration: options.MinDuration = None,
+    ignore: options.Ignore = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
     budget: options.Budget = None,
@@ -41,8 +45,9 @@ def command(
     from tsad.kernels.threads import thread_limit
     from tsad.store.model_file import is_model_file
 
-    options.check_out_file(out, is_model_file, overwrite, file, config)
-    given = options.parse_settings(settings, sensitivity=sensitivity, seed=seed)
+    options.check_out_file(out, is_model_file, overwrite, file, config, ignore)
+    given = options.alarm_settings(direction, holidays, min_duration, ignore)
+    given = options.parse_settings(settings, sensitivity=sensitivity, seed=seed, **given)
     method, given = options.choose_method(method, config, given)
     detector = create(method, **given)
     with terminal.progress(quiet), thread_limit(jobs):

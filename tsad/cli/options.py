@@ -6,15 +6,22 @@ from typing import Annotated, Any
 
 import typer
 
+from tsad.cli.intervals import read_intervals, row_or_text
 from tsad.detectors.spelling import as_number, parse_value
 from tsad.errors import InputError
 from tsad.store.atomic import check_target, writing
 from tsad.store.yaml_file import read_yaml
 
-Method = Annotated[str, typer.Option(help="The detector; see tsad list.")]
-OptionalMethod = Annotated[
-    str | None, typer.Option(help="The detector; see tsad list.", show_default="auto")
-]
+
+def _method_names(incomplete: str) -> list[str]:
+    from tsad.detectors.registry import methods
+
+    return [name for name in methods() if name.startswith(incomplete)]
+
+
+_METHOD: dict[str, Any] = {"help": "The detector; see tsad list.", "autocompletion": _method_names}
+Method = Annotated[str, typer.Option(**_METHOD)]
+OptionalMethod = Annotated[str | None, typer.Option(**_METHOD, show_default="auto")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A setting of the method; may be repeated."),
@@ -34,6 +41,19 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 Wandb = Annotated[bool, typer.Option("--wandb", help="Log to Weights & Biases.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors.")]
 OutFolder = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Where results go.")]
+Direction = Annotated[
+    str | None, typer.Option(metavar="up|down", help="Report only rises, or only drops.")
+]
+Holidays = Annotated[
+    str | None, typer.Option(metavar="CODE", help="Expect this country's holidays, such as DE.")
+]
+MinDuration = Annotated[
+    str | None,
+    typer.Option(metavar="ROWS|DURATION", help="Leave out shorter events; such as 5 or 15min."),
+]
+Ignore = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="CSV of start,end: stretches to leave out.")
+]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace a file that this command did not write.")
 ]
@@ -53,6 +73,18 @@ def check_out_file(
         raise InputError(
             f"{out} was not written by tsad for this command; choose another, or add --overwrite."
         )
+
+
+def alarm_settings(
+    direction: str | None, holidays: str | None, min_duration: str | None, ignore: Path | None
+) -> dict[str, Any]:
+    """The settings that say what is worth an alarm. Those not given are ``None``."""
+    return {
+        "direction": direction,
+        "holidays": holidays,
+        "min_duration": min_duration and row_or_text(min_duration),
+        "ignore": None if ignore is None else read_intervals(ignore),
+    }
 
 
 def choose_method(

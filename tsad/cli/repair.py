@@ -22,13 +22,18 @@ def command(
     ],
     reading: ReadOptions,
     model: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Find the faults with this fitted model.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Find the faults with a model, such as pump.tsad."),
     ] = None,
     method: options.OptionalMethod = None,
     settings: options.Settings = None,
     config: options.Config = None,
     train_rows: options.TrainRows = None,
     sensitivity: options.Sensitivity = None,
+    direction: options.Direction = None,
+    holidays: options.Holidays = None,
+    min_duration: options.MinDuration = None,
+    ignore: options.Ignore = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
     budget: options.Budget = None,
@@ -46,8 +51,13 @@ def command(
     from tsad.runs.repair import repair
 
     check_format(out)
-    options.check_out_file(out, partial(_is_repaired, reading), overwrite, file, model, config)
-    given = options.parse_settings(settings, sensitivity=sensitivity, seed=seed, budget=budget)
+    options.check_out_file(
+        out, partial(_is_repaired, reading), overwrite, file, model, config, ignore
+    )
+    given = options.alarm_settings(direction, holidays, min_duration, ignore)
+    given = options.parse_settings(
+        settings, sensitivity=sensitivity, seed=seed, budget=budget, **given
+    )
     method, given = options.choose_method(method, config, given)
     with terminal.progress(quiet), thread_limit(jobs):
         done = repair(file, method, train_rows, model=model, **given | asdict(reading))

@@ -1,15 +1,23 @@
 """``tsad score``: judge new data with a fitted model."""
 
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tsad.cli import options, terminal
+from tsad.cli import options, pipeline
 from tsad.cli.reading import with_reading
 from tsad.io.options import ReadOptions
 
-Model = Annotated[Path, typer.Argument(metavar="MODEL", help="From tsad fit or tsad train.")]
+if TYPE_CHECKING:
+    from tsad.data.recording import Recording
+    from tsad.detectors.base import Detector
+    from tsad.store.run import Run
+
+Model = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="From tsad fit or train, such as pump.tsad.")
+]
 Sensitivity = Annotated[
     float | None,
     typer.Option(help="Above 1 flags more, below 1 flags less.", show_default="the model's"),
@@ -20,38 +28,45 @@ Sensitivity = Annotated[
 def command(
     model: Model,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="New data; - is standard input.")
+        list[Path],
+        typer.Argument(metavar="FILE...", help="New data, or folders of it; - is standard input."),
     ],
-    out: options.OutFolder,
     reading: ReadOptions,
+    out: pipeline.Out = None,
     sensitivity: Sensitivity = None,
+    as_json: pipeline.Json = False,
+    fail_on_anomaly: pipeline.FailOnAnomaly = False,
+    since: pipeline.Since = None,
+    no_report: pipeline.NoReport = False,
+    peers: pipeline.Peers = False,
+    fresh: pipeline.Fresh = False,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
-) -> None:
+) -> int:
     """Score new data with a frozen model, and write scores, events and a report.
 
-    Several files, or the groups of --group-by, each get a folder inside DIR.
+    Several series each get a folder inside DIR, beside summary.csv and index.html.
     """
-    from tsad.api import Result
-    from tsad.detectors.loading import load
-    from tsad.io.reader import read_groups
-    from tsad.io.source import plain_name
-    from tsad.kernels.threads import thread_limit
-    from tsad.runs.batch import folder_names
-    from tsad.runs.detection import score_run
-    from tsad.store.run_folder import check_destination
+    from tsad.store.journal import fingerprint
 
-    detector = load(model)
+    digest = fingerprint(model)
+    detector = _load(model, digest)
     detector.threshold(sensitivity)
-    names = folder_names([plain_name(file).stem for file in files]) if len(files) > 1 else [""]
-    for file, name in zip(files, names, strict=True):
-        with terminal.progress(quiet):
-            groups = read_groups(file, reading, detector.channels_)
-        parts = [""] if reading.group_by is None else folder_names(list(groups))
-        for recording, part in zip(groups.values(), parts, strict=True):
-            folder = out / name / part
-            check_destination(folder, model, *files)
-            with terminal.progress(quiet), thread_limit(jobs):
-                result = Result.of(score_run(detector, recording, sensitivity))
-                result.save(folder)
-            terminal.summarise(result, folder, quiet)
+    analyse = partial(_score, model, digest, sensitivity)
+    return pipeline.Pipeline(
+        out, as_json, fail_on_anomaly, since, no_report, peers, fresh, quiet, jobs
+    ).run(files, analyse, [digest, sensitivity], reading, detector.channels_, [model])
+
+
+@lru_cache(maxsize=1)
+def _load(model: Path, digest: str) -> "Detector":
+    """Each process loads the model once."""
+    from tsad.detectors.loading import load
+
+    return load(model)
+
+
+def _score(model: Path, digest: str, sensitivity: float | None, recording: "Recording") -> "Run":
+    from tsad.runs.detection import score_run
+
+    return score_run(_load(model, digest), recording, sensitivity)

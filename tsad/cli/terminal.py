@@ -1,24 +1,28 @@
 """What commands show: progress and cautions on standard error, summaries on standard output."""
 
 import logging
+import math
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tsad.runs.fleet import Fleet
     from tsad.store.run import Run
 
-_LISTED_EVENTS = 5
+_LISTED = 5
 _SILENT_SECONDS = 2
 
 log = logging.getLogger("tsad")
 
 
 class _Progress(logging.Handler):
-    """On a terminal, progress is one line that changes. Elsewhere each message is a line.
+    """On a terminal, progress is one line that changes. Elsewhere it is a line now and then.
 
     There, the first moments pass in silence, so that a quick refusal is all that is printed.
     """
@@ -27,15 +31,42 @@ class _Progress(logging.Handler):
         super().__init__()
         self.spinner = spinner
         self.silent_until = time.monotonic() + _SILENT_SECONDS
+        self.estimate = TimeLeft()
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = printable(record.getMessage())
-        if self.spinner is not None and record.levelno <= logging.INFO:
+        message, now = printable(record.getMessage()), time.monotonic()
+        if counted := getattr(record, "progress", None):
+            message += self.estimate(*counted, now, getattr(record, "skipped", 0))
+        if record.levelno > logging.INFO:
+            print(message, file=sys.stderr, flush=True)
+        elif self.spinner is not None:
             from rich.text import Text
 
             self.spinner.update(text=Text(message))
-        elif record.levelno > logging.INFO or time.monotonic() > self.silent_until:
+        elif now > self.silent_until:
             print(message, file=sys.stderr, flush=True)
+            self.silent_until = now + _SILENT_SECONDS * bool(counted)
+
+
+class TimeLeft:
+    """Words the time left from the pace so far. Work that was skipped says nothing of the pace."""
+
+    def __init__(self) -> None:
+        self.since, self.first, self.last = 0.0, 0.0, math.inf
+
+    def __call__(self, done: float, total: float, now: float, skipped: int = 0) -> str:
+        worked = done - skipped
+        if worked < self.last or not self.first:  # A new stage; its first step includes start-up.
+            self.since, self.first = now, worked
+        self.last = worked
+        if worked == self.first or done >= total:
+            return ""
+        seconds = (now - self.since) / (worked - self.first) * (total - done)
+        if seconds < 90:
+            return f" (about {math.ceil(seconds)} s left)"
+        if seconds < 5400:
+            return f" (about {seconds / 60:.0f} min left)"
+        return f" (about {seconds / 3600:.1f} h left)"
 
 
 @contextmanager
@@ -62,28 +93,78 @@ def progress(quiet: bool = False) -> Iterator[None]:
         yield
 
 
-def summarise(run: "Run", folder: Path, quiet: bool = False) -> None:
-    """Say what was repaired or left out, what was found, and where the report is."""
+def summarise(run: "Run", folder: Path | None, quiet: bool = False, report: bool = True) -> None:
+    """Say what was repaired or left out, what was found, and where the results are."""
     if quiet:
         return
     from tsad.report import wording
     from tsad.report.page import cell
-    from tsad.store.run_folder import REPORT
+    from tsad.store.run_folder import EVENTS, REPORT
 
     for line in (*wording.cautions(run), *run.insight.notes):
         print(printable(line), file=sys.stderr)
     print(printable(f"{run.recording.name}: {wording.headline(run)}."))
-    if listed := wording.entries(run, 0, _LISTED_EVENTS):
+    if listed := wording.entries(run, 0, _LISTED):
         rows = [
-            (e.start, e.length, e.event.kind, cell(e.event.score), cell(e.event.channels[:3]))
+            (e.start, e.event.kind, cell(e.event.score), wording.sentence(run, e.event))
             for e in listed
         ]
-        print_table([("start", "length", "kind", "score", "channels"), *rows], indent="  ")
-    if len(run.found) > len(listed):
-        print(f"  and {len(run.found) - len(listed):,} more")
+        print_table([("start", "kind", "score", "what happened"), *rows], indent="  ")
+    _and_more(len(run.found) - len(listed))
     if run.measures:
         print(wording.measures_sentence(run))
-    print(printable(f"Report: {Path(folder, REPORT)}"))
+    if folder is not None:
+        print(printable(f"Report: {folder / REPORT}" if report else f"Events: {folder / EVENTS}"))
+
+
+def summarise_fleet(fleet: "Fleet", title: str, folder: Path | None, report: bool) -> None:
+    """Name the worst series, those that differ from their peers, and the widest incidents."""
+    from tsad.report.fleet_report import headline, incident_sentence, stamp
+    from tsad.report.page import cell
+    from tsad.runs.fleet_runner import INDEX, SUMMARY
+
+    cautions = defaultdict(list)
+    for item in fleet.series:
+        for line in item.cautions:
+            cautions[line].append(item.name)
+    for line, names in islice(cautions.items(), 4 * _LISTED):
+        which = names[0] if len(names) == 1 else f"{len(names):,} series"
+        print(printable(f"{which}: {line}"), file=sys.stderr)
+    if len(cautions) > 4 * _LISTED:
+        print("Each series' run.json has the remaining notes on reading.", file=sys.stderr)
+    print(printable(f"{title}: {headline(fleet)}."))
+    if hit := [row for row in fleet.summary() if row["events"]]:
+        rows = [
+            (
+                r["series"],
+                f"{r['events']:,}",
+                cell(r["score"]),
+                stamp(r["start"]),
+                r["description"],
+            )
+            for r in hit[: 2 * _LISTED]
+        ]
+        print_table([("series", "events", "score", "strongest", "what happened"), *rows], "  ")
+        _and_more(len(hit) - len(rows))
+    apart = [item for item in fleet.series if item.differs]
+    for item in apart[:_LISTED]:
+        print(printable(f"{item.name} differs from the rest: {item.peer_note}."))
+    _and_more(len(apart) - _LISTED)
+    if fleet.peers and not apart:
+        print("No series differs from its peers.")
+    for incident in fleet.incidents[:_LISTED]:
+        when = f"from {stamp(incident.start_stamp)} to {stamp(incident.end_stamp)}"
+        print(f"{incident_sentence(incident)} {when}.")
+    _and_more(len(fleet.incidents) - _LISTED)
+    if fleet.skipped:
+        print(f"Skipped {fleet.skipped:,} unchanged series; --fresh runs them again.")
+    if folder is not None:
+        print(printable(f"Overview: {folder / (INDEX if report else SUMMARY)}"))
+
+
+def _and_more(number: int) -> None:
+    if number > 0:
+        print(f"  and {number:,} more")
 
 
 def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:

@@ -39,7 +39,7 @@ class Executor:
         with thread_limit(jobs):
             self.jobs = thread_count()
         self.timeout = timeout
-        self._remote = scheduler is not None
+        self.remote = scheduler is not None
         self._pool: LocalPool | ClusterPool | None = None
         if scheduler is not None:
             self._pool = ClusterPool(scheduler)
@@ -53,7 +53,7 @@ class Executor:
 
     def payload(self, path: str | PathLike[str]) -> FilePayload:
         """Wrap a file for a task. Only a cluster makes this read it, so call it lazily."""
-        return FilePayload.packed(Path(path)) if self._remote else FilePayload(Path(path))
+        return FilePayload.packed(Path(path)) if self.remote else FilePayload(Path(path))
 
     def map(
         self, function: Callable[[_Item], _Value], items: Iterable[_Item]

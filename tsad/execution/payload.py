@@ -11,7 +11,7 @@ from tsad.errors import InputError
 
 @dataclass(frozen=True)
 class FilePayload:
-    """A file's path, with its content if it has to travel. Made by ``Executor.parcel``."""
+    """A file's path, with its content if it has to travel. Made by ``Executor.payload``."""
 
     path: Path
     content: bytes | None = None

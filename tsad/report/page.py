@@ -1,6 +1,9 @@
-"""One-file pages that open with no network: the shell that every report shares."""
+"""Pages that open with no network: the shell that every report shares."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,6 +17,8 @@ from tsad.data.read_log import count
 
 TEMPLATES = Path(__file__).parent / "templates"
 
+_plotly_address: ContextVar[str | None] = ContextVar("plotly_address", default=None)
+
 
 def render_page(template: str, **context: Any) -> str:
     """Fill a template that extends ``page.html``. Every value is escaped.
@@ -21,6 +26,23 @@ def render_page(template: str, **context: Any) -> str:
     In it, ``{{ figure(x) }}`` draws a plotly dict, and ``{{ x | cell }}`` words a table cell.
     """
     return _environment().get_template(template).render(**context)
+
+
+@contextmanager
+def shared_plotly(address: str | None) -> Iterator[None]:
+    """Pages rendered in the block load the plotting library from this relative address."""
+    token = _plotly_address.set(address)
+    try:
+        yield
+    finally:
+        _plotly_address.reset(token)
+
+
+def plotly_bundle() -> Path:
+    """The bundle is found as a file, since importing plotly would only cost time."""
+    spec = find_spec("plotly")
+    assert spec is not None and spec.origin is not None
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
 def cell(value: Any) -> str:
@@ -48,14 +70,6 @@ def _figure(figure: dict[str, Any]) -> Markup:
     return Markup(holder).format(_as_json(figure))
 
 
-def _plotly() -> Markup:
-    """The bundle is read as a file, since importing plotly would only cost time."""
-    spec = find_spec("plotly")
-    assert spec is not None and spec.origin is not None
-    bundle = Path(spec.origin).parent / "package_data" / "plotly.min.js"
-    return Markup(bundle.read_text(encoding="utf-8"))
-
-
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -68,7 +82,8 @@ def _environment() -> Environment:
     environment.filters.update(cell=cell, count=count, json=_as_json)
     environment.globals.update(
         figure=_figure,
-        plotly=_plotly,
+        plotly=lambda: Markup(plotly_bundle().read_text(encoding="utf-8")),
+        plotly_address=_plotly_address.get,
         asset=lambda name: Markup((TEMPLATES / name).read_text(encoding="utf-8")),
         version=__version__,
     )

@@ -1,90 +1,72 @@
-"""One method over several files or the groups of a long table, each with a folder of its own."""
+"""Several series in one command: the files that hold them, and a folder name for each."""
 
+import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-from tsad.data.recording import Recording
-from tsad.detectors.registry import create
 from tsad.errors import InputError
-from tsad.execution import Executor, FilePayload
-from tsad.io.reader import ReadOptions, read, read_groups
-from tsad.runs.detection import detect_run
-from tsad.store.run import Run
-from tsad.store.run_folder import check_destination
+from tsad.io.source import plain_name
+from tsad.store.run_folder import is_run_folder
 
 _LONGEST_NAME = 240  # Bytes; file systems allow 255.
+_NOT_DATA = re.compile(
+    r"^(\.|~\$|__|_SUCCESS$)|~$|^(readme|licen[cs]e|notice)(\.|$)|\.(md|rst|html?|css|js|pdf|docx?|pptx?|png|jpe?g"
+    r"|gif|svg|py|ipynb|sh|ya?ml|toml|ini|cfg|tsad|ckpt|bak|tmp|part|lock|tdms_index)$",
+    re.IGNORECASE,
+)
+_RESULTS = ("fleet.jsonl", "benchmark.tsad", "study.log")
 
 
-@dataclass(frozen=True)
-class Request:
-    """What to do with each series."""
-
-    method: str
-    settings: dict[str, Any]
-    train_rows: int | None
-    reading: ReadOptions
-
-    def __call__(self, task: "Task") -> Run:
-        if isinstance(task.data, InputError):
-            raise task.data
-        with (
-            task.data.opened()
-            if isinstance(task.data, FilePayload)
-            else nullcontext(task.data) as data
-        ):
-            recording = read(data, self.reading)
-        return detect_run(create(self.method, **self.settings), recording, self.train_rows)
+def find_files(paths: Sequence[Path], out: Path) -> dict[str, Path]:
+    """Each file under the name of its series. A folder stands for the data files below it."""
+    named = []
+    for path in paths:
+        if not os.path.isdir(path):  # noqa: PTH112 (never raises)
+            named.append((plain_name(path).stem, path))
+            continue
+        if out.resolve() == path.resolve():
+            raise InputError(f"{out} holds the data; write the results to another folder.")
+        if not (files := list(_data_files(path, out.resolve()))):
+            raise InputError(f"The folder {path} holds no data files.")
+        for file in files:
+            within = file.parent.relative_to(path) / plain_name(file).stem
+            named.append((within.as_posix(), file))
+    names = _distinct(name for name, _ in named)
+    return {name: path for name, (_, path) in zip(names, named, strict=True)}
 
 
-@dataclass(frozen=True)
-class Task:
-    """One series, or the reason why there is none, and where its results belong."""
-
-    title: str
-    folder: Path
-    data: FilePayload | Recording | InputError
-
-
-def tasks(
-    files: Sequence[Path], out: Path, reading: ReadOptions, executor: Executor
-) -> Iterator[Task]:
-    """A task for each series, made only when it is wanted, so that few are in memory at once."""
-    names = folder_names([_stem(file) for file in files]) if len(files) > 1 else [""]
-    for file, name in zip(files, names, strict=True):
-        try:
-            if reading.group_by is None:
-                check_destination(out / name, *files)
-                piped = str(file) == "-"
-                data = read(str(file), reading) if piped else executor.payload(file)
-                yield Task(str(file), out / name, data)
-                continue
-            groups = read_groups(str(file), reading)
-            folders = [out / name / group for group in folder_names(list(groups))]
-            for folder in folders:
-                check_destination(folder, *files)
-            for (group, recording), folder in zip(groups.items(), folders, strict=True):
-                yield Task(f"{file}, {group}", folder, recording)
-        except InputError as error:
-            yield Task(str(file), out / name, error)
-
-
-def folder_names(titles: Sequence[str]) -> list[str]:
+def folder_names(titles: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
     """A different harmless folder name for each title, also where letter case does not count."""
+    safe = (re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", title) for title in titles)
+    short = (name.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore") for name in safe)
+    return _distinct([*taken, *(name.strip(". ") or "series" for name in short)])[len(taken) :]
+
+
+def _data_files(folder: Path, out: Path) -> Iterator[Path]:
+    """Hidden files, documents, pictures, scripts and tsad's own results are left out."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if not _NOT_DATA.search(path.name))
+        for path in paths:
+            if path.is_file():
+                yield path
+            elif path.is_dir() and not (path.is_symlink() or _holds_results(path, out)):
+                yield from _data_files(path, out)
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from error
+
+
+def _holds_results(folder: Path, out: Path) -> bool:
+    marked = any((folder / name).exists() for name in _RESULTS)
+    return marked or folder.resolve() == out or is_run_folder(folder)
+
+
+def _distinct(bases: Iterable[str]) -> list[str]:
     names: dict[str, str] = {}
-    for title in titles:
-        safe = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", title).encode(errors="replace")
-        base = safe[:_LONGEST_NAME].decode(errors="ignore").strip(". ") or "series"
+    for base in bases:
         name, copies = base, 1
         while name.casefold() in names:
             copies += 1
             name = f"{base}-{copies}"
         names[name.casefold()] = name
     return list(names.values())
-
-
-def _stem(file: Path) -> str:
-    return Path(file.name.removesuffix(".gz")).stem

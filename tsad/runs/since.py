@@ -1,0 +1,91 @@
+"""Narrowing the events that a run lists to the recent ones."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import TypeVar
+
+import numpy as np
+
+from tsad.data.read_log import count, quote
+from tsad.data.timeaxis import TimeAxis
+from tsad.errors import InputError
+from tsad.store.run import Run
+from tsad.types import BoolArray
+
+_Run = TypeVar("_Run", bound=Run)
+
+_UNITS = {
+    "ms": 1e-3,
+    "s|secs?|seconds?": 1,
+    "m|mins?|minutes?": 60,
+    "h|hrs?|hours?": 3600,
+    "d|days?": 86_400,
+    "w|weeks?": 604_800,
+}
+_TERM = rf"(\d+(?:\.\d+)?) *({'|'.join(_UNITS)})(?![a-z]) *"
+
+
+@dataclass(frozen=True)
+class Since:
+    """A time, a row number, or a duration that counts back from a series' newest row."""
+
+    text: str
+
+    def __post_init__(self) -> None:
+        if self._seconds() is None and self._time() is None and self._number() is None:
+            raise InputError(
+                "--since takes a duration such as 90min or 2d, a time such as 2025-03-01T12:00, "
+                f"or a row number, not {quote(self.text)}."
+            )
+
+    def __call__(self, run: _Run) -> _Run:
+        """The run, listing only the events that reach into the recent rows."""
+        recent = self.rows(run.recording.time)
+        found = [event for event in run.found if recent[event.newest_row]]
+        left_out = count(len(run.found) - len(found), "earlier event")
+        note = f"--since {self.text} leaves out {left_out}."
+        narrowed = replace(run, insight=replace(run.insight, notes=[*run.insight.notes, note]))
+        vars(narrowed)["found"] = found  # In place of the cached property's own answer.
+        return narrowed
+
+    def rows(self, time: TimeAxis) -> BoolArray:
+        """Which input rows are recent. A time without a zone is read on the data's own clock."""
+        if not time.is_datetime:
+            if (number := self._number()) is None:
+                raise InputError(
+                    f"The series has no dates, so --since takes a number, not {quote(self.text)}."
+                )
+            return time.values >= number
+        if (seconds := self._seconds()) is not None:
+            elapsed = time.elapsed()
+            return elapsed >= elapsed.max() - seconds
+        if (start := self._time()) is None:
+            raise InputError(f"The series has dates, so --since needs a unit, as in {self.text}h.")
+        if start.tzinfo is None:
+            return time.values.astype("M8[us]") >= np.datetime64(start)
+        utc = np.datetime64(start.astimezone(UTC).replace(tzinfo=None))
+        return time.instants().astype("M8[us]") >= utc
+
+    def _seconds(self) -> float | None:
+        text = self.text.strip()
+        if "M" in re.findall(r"[A-Za-z]+", text):  # It could mean minutes or months.
+            return None
+        if not re.fullmatch(f"(?:{_TERM})+", text.lower()):
+            return None
+        return sum(
+            float(number) * next(s for names, s in _UNITS.items() if re.fullmatch(names, unit))
+            for number, unit in re.findall(_TERM, text.lower())
+        )
+
+    def _time(self) -> datetime | None:
+        with suppress(ValueError):
+            return datetime.fromisoformat(self.text.strip())
+        return None
+
+    def _number(self) -> float | None:
+        with suppress(ValueError):
+            return number if math.isfinite(number := float(self.text)) else None
+        return None
