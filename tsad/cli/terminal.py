@@ -138,13 +138,13 @@ def summarise_fleet(fleet: "Fleet", title: str, folder: Path | None, report: boo
             (
                 r["series"],
                 f"{r['events']:,}",
-                cell(r["score"]),
+                cell(r["severity"]),
                 stamp(r["start"]),
                 r["description"],
             )
             for r in hit[: 2 * _LISTED]
         ]
-        print_table([("series", "events", "score", "strongest", "what happened"), *rows], "  ")
+        print_table([("series", "events", "severity", "strongest", "what happened"), *rows], "  ")
         _and_more(len(hit) - len(rows))
     apart = [item for item in fleet.series if item.differs]
     for item in apart[:_LISTED]:

@@ -32,8 +32,9 @@ class Overview:
     rows: int = 0
     channels: int = 0
     score: float = 0.0
-    """That of the strongest event that is not dismissed, or else the highest of an unflagged row."""
-    threshold: float = 0.0
+    """That of the strongest event that is not dismissed, or else the highest unflagged one."""
+    severity: float = 0.0
+    """The same on a scale that series share: 0 for a typical row, and 1 at the threshold."""
     flagged_rows: int = 0
     events: list[dict[str, Any]] = field(default_factory=list)
     """The rows of ``events.csv``."""
@@ -113,11 +114,11 @@ class Fleet:
 
     @cached_property
     def series(self) -> list[Overview]:
-        """Those that differ from their peers first, then by score, and the failures last."""
+        """Those that differ from their peers first, then by severity, and the failures last."""
 
         def place(item: Overview) -> tuple[Any, ...]:
             apart = (item.peer_score or 0) * item.differs
-            worst = (-apart, not item.extents, -item.score, -item.flagged_rows)
+            worst = (-apart, not item.extents, -item.severity, -item.score)
             return bool(item.error), *worst, item.name
 
         return sorted(self.members, key=place)
@@ -143,8 +144,8 @@ class Fleet:
         worst = item.events[int(item.extents[0][2])] if item.extents else {}
         figures = {
             "events": len(item.extents),
+            "severity": item.severity,
             "score": item.score,
-            "threshold": item.threshold,
             "rows": item.rows,
             "flagged_rows": item.flagged_rows,
             **{name: worst.get(name) for name in ("start", "end", "kind", "channels")},
@@ -189,7 +190,8 @@ def overview_of(run: Run, name: str, folder: str, recent: Any = slice(None)) -> 
     step = step_of(at)
     open_events = {n: event for n, event in enumerate(run.found) if not is_dismissed(events[n])}
     worst = max(open_events.values(), key=lambda event: event.score, default=None)
-    quiet = run.scores[recent][~run.flags[recent]]
+    typical, quiet = run.cutoff.typical, run.scores[recent][~run.flags[recent]]
+    score = float(worst.score if worst else quiet.max(initial=typical))
     channel = worst.channels[0] if worst else recording.channels[0]
     offsets = recording.time.offsets
     return Overview(
@@ -197,8 +199,8 @@ def overview_of(run: Run, name: str, folder: str, recent: Any = slice(None)) -> 
         folder,
         rows=len(recording),
         channels=len(recording.channels),
-        score=float(worst.score if worst else quiet.max(initial=run.cutoff.typical)),
-        threshold=float(run.threshold),
+        score=score,
+        severity=round(float((score - typical) / max(run.threshold - typical, 1e-12)), 3),
         flagged_rows=sum(e.end_row - e.start_row + 1 for e in open_events.values()),
         events=events,
         extents=[

@@ -84,7 +84,7 @@ def check_fleet_folder(out: Path, *inputs: object) -> None:
     recover(out)
     starts: dict[str, bool | bytes] = {
         JOURNAL: JOURNAL_START,
-        SUMMARY: b"series,status,events,score,threshold,",
+        SUMMARY: b"series,status,events,severity,score,",
         INCIDENTS: b"start,end,count,events,together,",
         INDEX: b"<!doctype html>\n<!-- tsad fleet -->",
         LIBRARY: begins(out / JOURNAL, JOURNAL_START),
