@@ -14,7 +14,7 @@ from tests.series import wave
 from tsad.cli.main import main
 from tsad.runs.fleet import Fleet, Overview
 
-QUICK = ["--method", "sub_pca", "--set", "window=8", "--jobs", "1"]
+QUICK = ["--method", "moving_average", "--set", "window=8", "--sensitivity", "0.3", "--jobs", "1"]
 SPIKES = {"calm": {}, "north/b": {200: 6}, "c": {200: 12, 450: 6}}
 
 
@@ -29,7 +29,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def detect(*words, out="out"):
-    return main(["detect", *words, "--out", out, *QUICK])
+    return main(["detect", *QUICK, *words, "--out", out])
 
 
 def written(out="out"):

@@ -7,10 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from tsad.cli.intervals import read_intervals, row_or_text
-from tsad.detectors.spelling import as_number, parse_value
+from tsad.detectors.spelling import parse_value
 from tsad.errors import InputError
 from tsad.store.atomic import check_target, writing
-from tsad.store.yaml_file import read_yaml
 
 
 def _method_names(incomplete: str) -> list[str]:
@@ -22,6 +21,7 @@ def _method_names(incomplete: str) -> list[str]:
 _METHOD: dict[str, Any] = {"help": "The detector; see tsad list.", "autocompletion": _method_names}
 Method = Annotated[str, typer.Option(**_METHOD)]
 OptionalMethod = Annotated[str | None, typer.Option(**_METHOD, show_default="auto")]
+TunedMethod = Annotated[str | None, typer.Option(**_METHOD)]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A setting of the method; may be repeated."),
@@ -58,7 +58,7 @@ Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace a file that this command did not write.")
 ]
 Config = Annotated[
-    Path | None, typer.Option(metavar="YAML", help="A file with method: and settings:.")
+    Path | None, typer.Option(metavar="YAML", help="A config file, or a shipped one such as mlp.")
 ]
 
 
@@ -93,13 +93,10 @@ def choose_method(
     """The method and its settings. What the command line gives wins over the ``--config`` file."""
     if config is None:
         return method or "auto", settings
-    match read_yaml(config):
-        case {"method": str(named), **rest} if rest.keys() <= {"settings"}:
-            stored = rest.get("settings") or {}
-            if isinstance(stored, dict):
-                stored = {str(key): as_number(value) for key, value in stored.items()}
-                return method or named, stored | settings
-    raise InputError(f"{config} must hold method: NAME, and may hold a mapping under settings:.")
+    from tsad.detectors.spec import MethodSpec
+
+    spec = MethodSpec.load(config, method=method)
+    return spec.method, spec.settings | settings
 
 
 def parse_settings(pairs: Sequence[str] | None, **options: Any) -> dict[str, Any]:

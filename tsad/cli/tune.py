@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 @with_reading("group_by")
 def command(
     data: shared.Data,
-    method: options.Method,
     out: options.OutFolder,
     reading: ReadOptions,
+    method: options.TunedMethod = None,
     settings: options.Settings = None,
+    config: options.Config = None,
     space: Annotated[
         list[str] | None,
         typer.Option(
@@ -62,11 +63,19 @@ def command(
     from tsad.training.tracking import track
     from tsad.tuning.search import Search, tune
 
+    if method is None and config is None:
+        raise InputError("Name the method to tune, with --method or --config.")
+    narrowed = dict(map(_narrowing, space or ()))
+    method, stored = options.choose_method(method, config, {})
+    # A config's settings stay fixed, except those that --space asks to search.
+    fixed = {name: value for name, value in stored.items() if name not in narrowed}
+    if seed is not None:
+        fixed.pop("seed", None)
     plan = Plan().changed(
         reading,
         data=data,
         suites=suites,
-        methods=[{"method": method, "settings": options.parse_settings(settings)}],
+        methods=[{"method": method, "settings": fixed | options.parse_settings(settings)}],
         thresholds=threshold,
         measure=measure,
         validation=validation,
@@ -74,7 +83,6 @@ def command(
         limit=limit,
         seed=seed,
     )
-    narrowed = dict(map(_narrowing, space or ()))
     search = Search(plan, narrowed, trials, sampler, batch, inject, prune, budget)
     with (
         terminal.progress(quiet),
