@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from tsad.errors import InputError
 from tsad.report.run_report import render_report
+from tsad.runs import learning
 from tsad.runs.rerank import learn_weights, rerank
-from tsad.store.atomic import replacing
+from tsad.store.atomic import check_target, replacing
+from tsad.store.marks import Marks
 from tsad.store.run import Run
-from tsad.store.run_folder import check_destination, read_run, write_run
+from tsad.store.run_folder import FILES, check_destination, is_run_folder, read_run, write_run
 from tsad.store.run_tables import write_labels
+from tsad.types import Span
 
 if TYPE_CHECKING:
     from tsad.detectors.base import Detector
@@ -55,36 +59,87 @@ class Result(Run):
         ``dynamic`` chooses a threshold that follows the scores. What is not given stays as it is,
         and ``reset`` first goes back to what the detector gave.
         """
-        return rerank(
-            self,
-            ranking=ranking,
-            k=k,
-            members=members,
-            combination=combination,
-            normalisation=normalisation,
-            weights=weights,
-            sensitivity=sensitivity,
-            dynamic=dynamic,
-            reset=reset,
-        )
+        asked = {name: value for name, value in locals().items() if name != "self"}
+        return rerank(self, **asked)
 
-    def mark(self, event: int, real: bool | None) -> Self:
-        """Mark row ``event`` of ``events`` as a real anomaly or a false alarm; ``None`` unmarks."""
+    def label(self, start_row: int, end_row: int, real: bool | None = True, note: str = "") -> Self:
+        """Mark input rows, both ends included, as a real anomaly or as normal; ``None`` unmarks.
+
+        A real stretch becomes one event, whether or not it was found. If it holds most of an
+        event, it gives that event its edges.
+        """
+        for row in (start_row, end_row):
+            if isinstance(row, bool) or not isinstance(row, Integral):
+                raise InputError(f"Rows are whole numbers, not {row!r}.")
+        if not 0 <= start_row <= end_row < len(self.recording):
+            raise InputError(
+                f"Give rows in order, from 0 to {len(self.recording) - 1}, "
+                f"not {start_row} to {end_row}."
+            )
+        working = self.recording.position[start_row : end_row + 1]
+        if not len(working := working[working >= 0]):
+            raise InputError(f"Rows {start_row} to {end_row} lie in a gap, and have no values.")
+        return self._marked((int(working.min()), int(working.max()) + 1), real, note)
+
+    def mark(self, event: int, real: bool | None, note: str = "") -> Self:
+        """Mark the rows of ``events.iloc[event]`` as a real anomaly or a false alarm, or unmark."""
         if not 0 <= event < len(self.found):
             raise InputError(f"There is no event {event}; this run has {len(self.found)}, from 0.")
-        start, stop = span = self.found[event].span
-        kept = {(a, b): mark for (a, b), mark in self.feedback.items() if b <= start or a >= stop}
-        marked = replace(self, feedback=kept if real is None else kept | {span: bool(real)})
-        vars(marked)["found"] = self.found  # Marks change no event, so the cached ones stand.
+        return self._marked(self.found[event].span, real, note)
+
+    def _marked(self, span: Span, real: bool | None, note: str) -> Self:
+        if real not in (True, False, None) or not isinstance(note, str):
+            raise InputError("A verdict is True, False or None, and a note is text.")
+        return self.with_marks(
+            self.feedback.with_mark(span, None if real is None else bool(real), note)
+        )
+
+    def with_marks(self, marks: Marks) -> Self:
+        """This result under other marks, such as an earlier result's ``feedback``."""
+        marked, known = replace(self, feedback=marks), vars(self)
+        vars(marked).update({name: known[name] for name in ("band", "detected") if name in known})
+        if "found" in known:  # Verdicts on whole events change none, so the cached ones stand.
+            added = marks.keys() - self.feedback.keys()
+            whole = added <= {event.span for event in self.found}
+            if (
+                whole
+                and marks.keys() >= self.feedback.keys()
+                and (marked.listed == self.listed).all()
+            ):
+                vars(marked)["found"] = self.found
         return marked
+
+    def learn(self) -> Self:
+        """Learn from the marks. ``changes`` then says what changed, and which mark caused it.
+
+        Unreviewed events like a dismissed one are dropped, stretches like a confirmed one are
+        raised, and the members' weights and the threshold follow. No detector runs.
+        """
+        return learning.learn(self)
+
+    def apply_feedback(self, reviewed: "Run | str | PathLike[str]") -> Self:
+        """Learn from the marks of another result or run folder, such as last week's."""
+        if not isinstance(reviewed, Run | str | PathLike):
+            raise InputError(f"Give a result or a run folder, not a {type(reviewed).__name__}.")
+        return learning.apply_feedback(
+            self, reviewed if isinstance(reviewed, Run) else read_run(reviewed)
+        )
+
+    def suggest(self) -> tuple[int, int] | None:
+        """The first and last row of the event or near miss whose verdict would teach most."""
+        span = learning.suggest(self)
+        return span and self.input_range(span)
 
     def save_labels(self, path: str | PathLike[str]) -> None:
         """Write the marks as CSV: ``time``, ``is_anomaly``, and whether a row was ``reviewed``."""
+        check_target(path, self.source)
+        if Path(path).name in FILES and is_run_folder(Path(path).parent):
+            raise InputError(f"{path} belongs to a run; choose another name.")
         with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as to:
             write_labels(self, to)
 
     def fit(self) -> "Detector":
-        """A model for new data: this run's method and recipe, fitted on its normal rows."""
+        """A model for new data: this run's method fitted on its normal rows, with all it learned."""
         from tsad.runs.detection import fit_run
 
         return fit_run(self)

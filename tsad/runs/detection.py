@@ -11,9 +11,10 @@ from tsad.detectors.base import Detector
 from tsad.detectors.ensemble import BaseEnsemble
 from tsad.detectors.registry import create
 from tsad.errors import InputError
-from tsad.kernels.windows import runs
+from tsad.runs.learning import unlearned
 from tsad.runs.rerank import weight_unit
 from tsad.store.run import Run
+from tsad.types import BoolArray
 
 
 def detect_run(detector: Detector, recording: Recording, train_rows: int | None = None) -> Run:
@@ -56,29 +57,40 @@ def score_run(detector: Detector, recording: Recording, sensitivity: float | Non
 
 
 def fit_run(run: Run) -> Detector:
-    """Fit a run's method on the rows believed normal: the leading ones, or those outside events.
-
-    The user's marks overrule the flags.
-    """
-    recording, normal = run.recording, ~run.working_flags
-    if run.train_rows is not None:
-        normal = np.arange(len(normal)) < recording.leading(run.train_rows)
-    for (start, stop), real in run.feedback.items():
-        normal[start:stop] = not real
-    stretches = zip(recording.split(recording.values), recording.split(normal), strict=True)
-    segments = [x[start:stop] for x, kept in stretches for start, stop in runs(kept != 0)]
-    if not segments:
+    """Fit a run's method on the rows believed normal, and give it what the run learned."""
+    learned, first = run.learned, unlearned(run)
+    if not (normal := _normal_rows(run)).any():
         raise InputError(
             "Every row is flagged, so none is left to learn from; lower the sensitivity."
         )
-    data = replace(
-        Recording.from_segments(segments), channels=recording.channels, named=recording.named
-    )
+    data = replace(run.recording, labels=None).without(~normal)
     detector = create(run.method, **run.settings | {"sensitivity": run.sensitivity})
-    if run.original is None or (aggregation := run.insight.aggregation) is None:
-        return detector.fit(data)
-    if not isinstance(detector, BaseEnsemble):
+    if first.original is None or (aggregation := first.insight.aggregation) is None:
+        detector.fit(data)
+    elif isinstance(detector, BaseEnsemble):
+        unit = weight_unit(run, aggregation)
+        weights = {name: aggregation.weights.get(name, 1.0) / unit for name in run.scoring.members}
+        detector.fit(data, aggregation=replace(aggregation, weights=weights))
+    else:
         raise InputError(f"A {run.method} model cannot be aggregated anew; reset the run first.")
-    unit = weight_unit(run, aggregation)
-    weights = {name: aggregation.weights.get(name, 1.0) / unit for name in run.scoring.members}
-    return detector.fit(data, aggregation=replace(aggregation, weights=weights))
+    if learned is not None:
+        vars(detector)["feedback_"] = learned.feedback
+        detector.threshold_ = learned.feedback.moved(detector.threshold_)
+    return detector
+
+
+def _normal_rows(run: Run) -> BoolArray:
+    """The leading rows if they are believed normal, or else all under the threshold.
+
+    Marks overrule both. Once a run has learned, its model knows dismissed events by their
+    patterns, and to fit on them too would lift the threshold over events of other kinds.
+    """
+    first, rows = unlearned(run), len(run.scoring.scores)
+    high = first.detected | (first.scoring.scores > first.threshold)
+    normal, dismissed = ~high & ~run.working_flags, run.feedback.mask(False, rows)
+    if run.train_rows is not None:
+        normal = np.arange(rows) < run.recording.leading(run.train_rows)
+    normal |= dismissed
+    if run.learned is not None:
+        normal &= ~(dismissed & high)
+    return normal & ~run.feedback.mask(True, rows)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tsad.errors import InputError
+from tsad.runs.learning import unlearned, with_feedback
 from tsad.scoring.aggregation import AggregationConfig, Aggregator
 from tsad.scoring.normalise import normalise
 from tsad.store.run import Original, Run
@@ -36,6 +37,7 @@ def rerank(
     reset: bool = False,
 ) -> _Run:
     """Change what is given and keep the rest. ``reset`` first undoes every earlier change."""
+    learned, run = run.learned, unlearned(run)
     original = run.original or Original(run.scoring.scores, run.cutoff, run.insight.aggregation)
     current = original.aggregation if reset else run.insight.aggregation
     asked = {"ranking": ranking, "k": k, "combination": combination, "normalisation": normalisation}
@@ -66,7 +68,15 @@ def rerank(
     if sensitivity is not None:
         run.cutoff.threshold(sensitivity)
         run = replace(run, sensitivity=float(sensitivity))
-    return run
+    if learned is None or reset:
+        return run
+    feedback = learned.feedback
+    if weights is not None:  # A weight that is asked for is the weight that is used.
+        kept = {name: replace(member, factor=1.0) for name, member in feedback.members.items()}
+        feedback = replace(
+            feedback, members=feedback.members | {n: kept[n] for n in weights if n in kept}
+        )
+    return replace(with_feedback(run, feedback, learned.inherited), dynamic=run.dynamic)
 
 
 def learn_weights(run: Run) -> dict[str, float]:
@@ -91,7 +101,7 @@ def learn_weights(run: Run) -> dict[str, float]:
 
 
 def _aggregated(run: _Run, aggregation: AggregationConfig | None, original: Original) -> _Run:
-    """The run under another recipe. The detector's own recipe brings back its own scores."""
+    """The run under another aggregation. The detector's own brings back its own scores."""
     if aggregation is None or aggregation == original.aggregation:
         scores, cutoff, kept = original.scores, original.cutoff, None
     elif not run.scoring.members:

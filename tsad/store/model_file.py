@@ -5,6 +5,7 @@ from collections.abc import Callable
 from os import PathLike
 from typing import Any
 
+from tsad.events import feedback  # noqa: F401 (any model may hold its records)
 from tsad.store.archive import archive_kind, read_archive, write_archive
 from tsad.store.atomic import replacing
 

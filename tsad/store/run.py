@@ -9,8 +9,11 @@ import numpy as np
 from tsad._aliases import with_aliases
 from tsad.data.recording import Recording
 from tsad.events.extraction import Event, event_rows, find_events
+from tsad.events.feedback import Feedback
+from tsad.kernels.windows import runs
 from tsad.scoring.aggregation import AggregationConfig
 from tsad.scoring.scores import Band, FitInfo, Scores
+from tsad.store.marks import Marks
 from tsad.thresholds.dynamic import DynamicThreshold
 from tsad.thresholds.threshold import Threshold
 from tsad.types import BoolArray, FloatArray, Span, storable
@@ -19,6 +22,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PERIOD_ROWS = 20_000
+_TAKES_OVER = {True: 0.5, False: 0.8}  # A mark on more of an event than this gives it its edges.
+_VERDICTS = {True: "real", False: "false", None: ""}
 
 
 @storable
@@ -29,6 +34,21 @@ class Original:
     scores: FloatArray
     cutoff: Threshold
     aggregation: AggregationConfig | None
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """What marks taught a run, and what it was before."""
+
+    feedback: Feedback
+    inherited: Feedback | None
+    """The part of it that came from another run."""
+    before: Original
+    detected: BoolArray
+    """The working rows that were flagged before."""
+    matched: list[tuple[Span, int]]
+    """The stretches that were lowered or raised, each with the number of its pattern."""
 
 
 @with_aliases
@@ -48,8 +68,13 @@ class Run:
     dynamic: bool = False
     """Whether Hundman's dynamic threshold flags the rows, in place of ``threshold``."""
     original: Original | None = None
-    feedback: dict[Span, bool] = field(default_factory=dict)
+    feedback: Marks = field(default_factory=Marks)
     """Working rows that the user has marked as a real anomaly, or as a false alarm."""
+    learned: Learned | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.feedback, Marks):
+            object.__setattr__(self, "feedback", Marks(self.feedback))
 
     @property
     def threshold(self) -> float:
@@ -57,7 +82,8 @@ class Run:
         return self.cutoff.threshold(self.sensitivity)
 
     @cached_property
-    def working_flags(self) -> BoolArray:
+    def detected(self) -> BoolArray:
+        """The working rows that the scores flag, whatever the marks say."""
         if not self.dynamic:
             return self.cutoff.flags(self.scoring.scores, self.sensitivity)
         usual = DynamicThreshold()
@@ -68,13 +94,33 @@ class Run:
         return np.concatenate([rule.flag(x) for x in self.recording.split(self.scoring.scores)])
 
     @cached_property
+    def listed(self) -> BoolArray:
+        """The working rows of all events, the dismissed ones included."""
+        if not self.feedback:
+            return self.detected
+        real, false = (self.feedback.mask(verdict, len(self.detected)) for verdict in (True, False))
+        listed = self.detected | (false & self.learned.detected if self.learned else False)
+        for start, stop in runs(listed):
+            shares = real[start:stop].mean(), false[start:stop].mean()
+            if shares[0] > _TAKES_OVER[True] or shares[1] > _TAKES_OVER[False]:
+                listed[start:stop] &= false[start:stop]
+        return listed | real
+
+    @cached_property
+    def working_flags(self) -> BoolArray:
+        """The working rows of the events that are not dismissed."""
+        if not self.feedback or not self.feedback.unflag:
+            return self.listed
+        return self.listed & ~self.feedback.mask(False, len(self.listed))
+
+    @cached_property
     def scores(self) -> FloatArray:
         """One finite score per input row. Higher is stranger."""
         return self.recording.to_input(self.scoring.scores, fill=self.cutoff.typical)
 
     @cached_property
     def flags(self) -> BoolArray:
-        """Which input rows belong to an event."""
+        """Which input rows belong to an event that is not dismissed."""
         return self.recording.to_input(self.working_flags, fill=False)
 
     @cached_property
@@ -101,11 +147,69 @@ class Run:
 
     @cached_property
     def found(self) -> list[Event]:
-        """The events, strongest first."""
-        band = self.band if self.working_flags.any() else None
+        """The events, strongest first. Dismissed ones keep their place."""
+        return self.describe(self.listed)
+
+    @property
+    def active(self) -> list[Event]:
+        """The events that are not dismissed."""
+        return [event for event in self.found if self.verdict_on(event.span) is not False]
+
+    def describe(self, flags: BoolArray) -> list[Event]:
+        """Flagged working rows as events. A mark's edges end one, and a confirmed one is whole."""
+        recording, band = self.recording, self.band if flags.any() else None
         scoring = replace(self.scoring, members=self.member_scores, band=band)
+        if self.feedback:
+            rows = len(flags)
+            whole = self.feedback.mask(True, rows)
+            edges = {edge for span in self.feedback for edge in span if 0 < edge < rows}
+            cuts = {edge for edge in edges if flags[edge - 1] and flags[edge]}
+            cuts |= {cut for cut in recording.cuts if not (whole[cut - 1] and whole[cut])}
+            recording = replace(recording, cuts=tuple(sorted(cuts)))
         aggregation, rankings = self.insight.aggregation, self.insight.rankings
-        return find_events(self.recording, scoring, self.working_flags, aggregation, rankings)
+        return find_events(recording, scoring, flags, aggregation, rankings)
+
+    def verdict_on(self, span: Span) -> bool | None:
+        """Whether some working rows are all marked real, or all marked false."""
+        mark = self.feedback.covering(span)
+        return None if mark is None else self.feedback[mark]
+
+    def note_on(self, span: Span) -> str:
+        mark = self.feedback.covering(span)
+        return "" if mark is None else self.feedback.notes.get(mark, "")
+
+    def input_range(self, span: Span) -> tuple[int, int]:
+        """The first and last input row of some working rows, or of those nearest to them."""
+        position = self.recording.position
+        rows = np.flatnonzero((position >= span[0]) & (position < span[1]))
+        if not len(rows):
+            rows = np.abs(position - span[0]).argmin(keepdims=True)
+        return int(rows[0]), int(rows[-1])
+
+    def place(self, span: Span) -> str:
+        """Such as "at 2024-03-05 02:00:00, rows 50 to 61"."""
+        first, last = self.input_range(span)
+        rows, time = (
+            f"row {first}" if first == last else f"rows {first} to {last}",
+            self.recording.time,
+        )
+        if not time.is_datetime:
+            return f"at {rows}"
+        return f"at {min(time.text(np.array([first, last]))).replace('T', ' ')}, {rows}"
+
+    def event_columns(self) -> dict[str, Any]:
+        """The columns of ``events.csv``."""
+        return event_rows(self.found, self.recording.time) | {
+            "verdict": [_VERDICTS[self.verdict_on(event.span)] for event in self.found],
+            "note": [self.note_on(event.span) for event in self.found],
+        }
+
+    @cached_property
+    def changes(self) -> list[str]:
+        """What learning changed, each with the mark that caused it."""
+        from tsad.store.changes import describe_changes
+
+        return describe_changes(self)
 
     @property
     def member_scores(self) -> dict[str, FloatArray]:
@@ -142,7 +246,7 @@ class Run:
         """The events, strongest first, with the columns of ``events.csv``."""
         import pandas as pd
 
-        return pd.DataFrame(event_rows(self.found, self.recording.time))
+        return pd.DataFrame(self.event_columns())
 
     @cached_property
     def members(self) -> "pd.DataFrame":
@@ -153,5 +257,5 @@ class Run:
         return pd.DataFrame({name: self.recording.to_input(row) for name, row in members})
 
     def __repr__(self) -> str:
-        rows, events = len(self.recording), len(self.found)
+        rows, events = len(self.recording), len(self.active)
         return f"<{type(self).__name__} of {self.method}: {events} events in {rows:,} rows>"

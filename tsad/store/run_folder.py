@@ -16,7 +16,8 @@ import numpy as np
 from tsad.data.recording import Recording
 from tsad.errors import InputError
 from tsad.store.archive import archive_digest, read_archive, write_archive
-from tsad.store.atomic import Transaction, check_folder, recover, replacing, transaction
+from tsad.store.atomic import Transaction, check_folder, recover, transaction
+from tsad.store.marks import load_marks, save_marks
 from tsad.store.migrations import current_fields
 from tsad.store.run import Run
 from tsad.store.run_tables import RUN_FORMAT, plain, write_events, write_scores, write_summary
@@ -109,12 +110,7 @@ def _stamps(recording: Recording) -> np.ndarray:
 
 def write_marks(run: Run, folder: Path) -> None:
     """Marks have a small file of their own, so that saving one does not rewrite the scores."""
-    if not run.feedback:
-        (folder / MARKS).unlink(missing_ok=True)
-        return
-    marks = [{"start": a, "stop": b, "real": real} for (a, b), real in run.feedback.items()]
-    with replacing(folder / MARKS) as scratch:
-        scratch.write_text(json.dumps(marks, indent=2) + "\n", encoding="utf-8")
+    save_marks(run.feedback, folder / MARKS)
 
 
 def read_run(folder: str | PathLike[str]) -> Run:
@@ -135,9 +131,7 @@ def _read_run(folder: Path) -> Run:
         raise InputError(f"{folder} is not a run folder: it has no {ARCHIVE}.")
     content = read_archive(folder / ARCHIVE, "run", RUN_FORMAT)
     try:
-        marks = json.loads((folder / MARKS).read_bytes()) if (folder / MARKS).is_file() else []
-        feedback = {(int(mark["start"]), int(mark["stop"])): bool(mark["real"]) for mark in marks}
-        run = Run(**current_fields("Run", content), feedback=feedback)
+        run = Run(**current_fields("Run", content), feedback=load_marks(folder / MARKS))
         run.insight.seconds.update(_summary(folder).get("seconds", {}))
     except (TypeError, ValueError, LookupError, AttributeError, OSError) as error:
         raise InputError(f"{folder} is damaged or is not a tsad run folder.") from error

@@ -9,7 +9,6 @@ import numpy as np
 
 from tsad import __version__
 from tsad.data.timeaxis import TimeAxis
-from tsad.events.extraction import event_rows
 from tsad.io.writing import csv_line, csv_rows
 from tsad.store.run import Run
 
@@ -29,7 +28,7 @@ def write_labels(run: Run, to: TextIO) -> None:
 
 
 def write_events(run: Run, to: TextIO) -> None:
-    columns = event_rows(run.found, run.recording.time)
+    columns = run.event_columns()
     to.write(csv_line(columns) + csv_rows(columns.values()))
 
 
@@ -44,7 +43,8 @@ def write_summary(run: Run, to: TextIO) -> None:
         "train_rows": run.train_rows,
         "sensitivity": run.sensitivity,
         "threshold": "dynamic" if run.dynamic else run.threshold,
-        "events": len(run.found),
+        "events": len(run.active),
+        "dismissed": len(run.found) - len(run.active),
         "flagged_rows": run.flags.sum(),
         "inferred": recording.inferred | insight.inferred,
         "repairs": recording.repairs,
@@ -52,6 +52,7 @@ def write_summary(run: Run, to: TextIO) -> None:
         "notes": insight.notes,
         "recipe": insight.aggregation,
         "reranked": run.original is not None,
+        "learned": run.changes,
         "members": member_table(run),
         "rankings": insight.rankings,
         "failures": insight.failures,
@@ -74,12 +75,12 @@ def member_table(run: Run) -> dict[str, dict[str, Any]]:
     return {
         name: {"rank": place}
         | ({} if aggregation is None else {"used": name in used})
+        | insight.members.get(name, {})
         | (
-            {"weight": aggregation.weights.get(name, 1.0)}
-            if aggregation and aggregation.weights
+            {"weight": round(aggregation.weights.get(name, 1.0), 4)}
+            if aggregation and aggregation.weights and name in run.scoring.members
             else {}
         )
-        | insight.members.get(name, {})
         for place, name in enumerate(dict.fromkeys([*ranked, *names]), 1)
     }
 
