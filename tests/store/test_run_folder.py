@@ -17,7 +17,7 @@ def test_the_files_say_what_the_result_says(tmp_path):
     assert list(scores) == ["time", "score", "is_anomaly"]
     np.testing.assert_allclose(scores["score"], run.scores)
     np.testing.assert_array_equal(scores["is_anomaly"], run.flags)
-    events = pd.read_csv(tmp_path / "events.csv")
+    events = pd.read_csv(tmp_path / "events.csv", keep_default_na=False)
     assert ",".join(events).startswith("start,end,start_row,end_row,score,kind,channels,members,")
     pd.testing.assert_frame_equal(events, run.events)
     summary = json.loads((tmp_path / "run.json").read_text())

@@ -179,7 +179,8 @@ def _template(
         return None
     template = Template(values, (span[0] - start, span[1] - start), _TEMPLATE_SHARE)
     chance = 1.48 * float(np.median(np.abs(template.sizes(residual))))
-    template = replace(template, least=max(_TEMPLATE_SHARE, _TEMPLATE_CLEARANCE * chance))
+    signal = max(1 - 1 / values.var(), 0.5)  # The rest is noise, which a repeat does not share.
+    template = replace(template, least=max(_TEMPLATE_SHARE * signal, _TEMPLATE_CLEARANCE * chance))
     added = sum(not flagged[slice(*match)].any() for match in template.matches(residual))
     too_many = added > 10 and added * max(length, 10) > _MOST_TEMPLATE_ROWS * len(residual)
     return None if template.least > 1 or too_many else template
