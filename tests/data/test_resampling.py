@@ -22,7 +22,7 @@ def holed(x, share=0.03):
 
 
 @pytest.mark.parametrize("name", SERIES)
-def test_a_bridge_is_as_close_as_the_noise_allows(name):
+def test_an_imputed_value_is_as_close_as_the_noise_allows(name):
     x = SERIES[name]
     recording = read(holed(x))
     misses = (recording.values[:, 0] - x)[recording.imputed[:, 0]]
@@ -30,11 +30,11 @@ def test_a_bridge_is_as_close_as_the_noise_allows(name):
     assert np.array_equal(recording.values[~recording.imputed], x[~recording.imputed[:, 0]])
 
 
-def test_a_switch_is_bridged_with_its_own_values():
+def test_a_switch_is_imputed_with_its_own_values():
     assert set(read(holed((STEPS % 37 < 9) * 1.0, 0.1)).values[:, 0]) == {0, 1}
 
 
-def test_bridges_depend_on_neither_the_batch_nor_the_unit():
+def test_imputed_values_depend_on_neither_the_batch_nor_the_unit():
     x = holed(wave())
     whole = read(x).values
     np.testing.assert_array_equal(read(x[500:-100]).values[330:-30], whole[830:-130])

@@ -67,7 +67,7 @@ def test_missing_values_keep_their_rows(word, dated, tmp_path):
     text = "time,v\n" + lines(FRAME.timestamp, cells) if dated else "v\n" + lines(cells)
     recording = read_text(tmp_path, text, missing=["-999"])
     assert np.flatnonzero(recording.imputed).tolist() == [0, 7, ROWS - 1]
-    assert recording.repairs == ("Bridged 3 missing values.",)
+    assert recording.repairs == ("Filled in 3 missing values.",)
 
 
 def test_an_empty_row_among_bare_channels_is_a_missing_one(tmp_path):
@@ -79,8 +79,9 @@ def test_an_empty_row_among_bare_channels_is_a_missing_one(tmp_path):
 def test_unreadable_cells_are_named_and_mixed_units_refused(tmp_path):
     cells = [*FRAME.level[:30], "ERR", *FRAME.level[31:]]
     assert "'ERR' on line 32" in said(read_text(tmp_path, one_column(cells)))
-    with pytest.raises(InputError, match=r"such as '1\.0k'"):
-        read_text(tmp_path, one_column([*range(100, 180), *(f"{n}.0k" for n in range(1, 41))]))
+    cells = [*(f"{n} kW" for n in range(80)), *(f"{n}.0 bar" for n in range(1, 41))]
+    with pytest.raises(InputError, match=r"such as '1\.0 bar'"):
+        read_text(tmp_path, one_column(cells))
 
 
 def test_switches_text_and_labels(tmp_path):
@@ -153,8 +154,6 @@ def test_repeated_names_are_told_apart(tmp_path):
 def test_a_long_table_gives_a_series_for_each_group(keys, interleaved):
     parts = [FRAME.assign(sensor=key, flow=FRAME.flow + n) for n, key in enumerate(keys)]
     table = pd.concat(parts).sort_values("timestamp" if interleaved else "sensor", kind="stable")
-    with pytest.raises(InputError, match="--group-by sensor"):
-        read(table)
     groups = read_groups(table, ReadOptions(group_by="Sensor"))
     assert list(groups) == list(map(str, keys))
     for recording, part in zip(groups.values(), parts, strict=True):

@@ -149,7 +149,7 @@ def test_repeated_stamps():
     assert restarted.cuts == (60,) and np.array_equal(restarted.values, read(FRAME).values)
 
 
-def test_short_skips_are_bridged_and_long_ones_are_gaps():
+def test_short_skips_are_imputed_and_long_ones_are_gaps():
     recording = read(FRAME.drop([10, 11, *range(50, 80)]))
     assert np.flatnonzero(recording.imputed[:, 0]).tolist() == [10, 11]
     assert (recording.cuts, recording.gaps) == ((50,), ((47, 49),))

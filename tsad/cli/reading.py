@@ -28,10 +28,15 @@ _OPTIONS = {
     "header": _option(bool, "Whether the first row holds names.", "--header/--no-header"),
     "skip_lines": _option(int, "Lines above the header.", metavar="N"),
     "sheet": _option(str, "The sheet of a workbook.", metavar="NAME"),
+    "table": _option(str, "The table, section, group or variable to read.", metavar="NAME"),
     "day_first": _option(bool, "How to read 01/02/2024.", "--day-first/--month-first"),
     "time_format": _option(str, "A strptime pattern for the stamps.", metavar="PATTERN"),
     "epoch": _option(str, "Unit of stamps since 1970: s, ms, us, ns or none.", metavar="UNIT"),
-    "missing": _option(list[str], "A value that means missing, such as -999.", metavar="TEXT"),
+    "missing": _option(
+        list[str],
+        "A value that means missing, such as -999; none keeps such values.",
+        metavar="TEXT",
+    ),
 }
 
 
@@ -40,6 +45,7 @@ def with_reading(*without: str) -> Callable[[Callable[..., Any]], Callable[..., 
 
     ``without`` names the fields of ``ReadOptions`` that make no sense for the command.
     """
+    without += ("table",) * ("sheet" in without)  # Both choose a part of a file.
     offered = {name: option for name, option in _OPTIONS.items() if name not in without}
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:

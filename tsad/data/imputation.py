@@ -12,7 +12,7 @@ from tsad.types import FloatArray
 
 _CONTEXT = 8
 _LEAD, _LEAD_WEIGHT = 64, 0.25  # Rows farther back count less, but tell the phase of sparse pulses.
-_ANALOGUES = 5
+_NEIGHBOURS = 5
 
 
 @kernel()
@@ -32,9 +32,9 @@ def impute_short_gaps(x: FloatArray, filled: FloatArray, longest: int, memory: i
 def _fill(x: FloatArray, filled: FloatArray, start: int, stop: int, memory: int) -> None:
     left, right = start - 1 if start else stop, stop if stop < len(x) else start - 1
     first, last = max(start - memory + _LEAD, 0), min(max(start, memory), len(x))
-    costs, shifts = np.full(_ANALOGUES, np.inf), np.zeros(_ANALOGUES, dtype=np.int64)
+    costs, shifts = np.full(_NEIGHBOURS, np.inf), np.zeros(_NEIGHBOURS, dtype=np.int64)
     for shift in range(first - min(left, start), last - max(right, stop - 1)):
-        cost, rank = _mismatch(x, start, stop, shift), _ANALOGUES - 1
+        cost, rank = _mismatch(x, start, stop, shift), _NEIGHBOURS - 1
         if cost < costs[rank] * (1 - 1e-6):  # Rounding must not decide between equals.
             while rank and cost < costs[rank - 1] * (1 - 1e-6):
                 costs[rank], shifts[rank] = costs[rank - 1], shifts[rank - 1]
@@ -44,7 +44,7 @@ def _fill(x: FloatArray, filled: FloatArray, start: int, stop: int, memory: int)
     for row in range(start, stop):
         share = (row - left) / max(right - left, 1)
         total, least, most, used = 0.0, np.inf, -np.inf, 0
-        while used < _ANALOGUES and costs[used] <= 3 * costs[0] < np.inf:
+        while used < _NEIGHBOURS and costs[used] <= 3 * costs[0] < np.inf:
             a, b = x[left + shifts[used]], x[right + shifts[used]]
             bend = x[row + shifts[used]] - (a + share * (b - a))
             total, least, most, used = total + bend, min(least, bend), max(most, bend), used + 1

@@ -9,6 +9,7 @@ from tsad.errors import InputError
 
 LABELS = ("isanomaly", "anomaly", "label", "labels", "anomalylabel", "isoutlier", "groundtruth")
 LABELS_OF_LAST_RESORT = ("normalattack", "changepoint")
+UNITS = ("unit", "units", "uom", "unitofmeasurement", "unitofmeasure")
 REPAIR_MARK, REPAIRED_CHANNELS = "repaired", "repaired_channels"
 
 _TIME = re.compile(
@@ -19,10 +20,15 @@ _TIME = re.compile(
 )
 _MAYBE_TIME = re.compile(
     r".*(time|stamp|date).*|ts?|tms|ds|dt|(created|updated|recorded)at|step|sample|tick|frame|cycle"
+    r"|xvalue|mtu"
     r"|(milli)?seconds?|secs?|ms|minutes?|hours?|days?|week|month|year|period"
 )
 _INDEX = re.compile(
     r"|unnamed\d+|index|idx|level0|indexlevel\d|id|row|rowid|row(num|number)|no|nr|record|seq"
+)
+_SERIES = (
+    *("id", "sensor", "device", "series", "station", "store", "unit", "machine", "tag"),
+    *("host", "hostname", "instance", "entity", "metric", "variable", "parameter", "channel"),
 )
 
 
@@ -38,6 +44,11 @@ def is_time(name: str) -> bool:
 def may_be_time(name: str) -> bool:
     """Whether a name is also given to measurements, as ``T`` and ``response_time`` are."""
     return bool(_MAYBE_TIME.fullmatch(key(re.sub(r"[(\[].*", "", name))))
+
+
+def names_a_series(name: str) -> bool:
+    """Whether a column is called like one that tells several series apart."""
+    return key(name).endswith(_SERIES)
 
 
 def is_label(name: str) -> bool:

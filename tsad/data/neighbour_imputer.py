@@ -8,7 +8,7 @@ import numpy as np
 from tsad.types import BoolArray, FloatArray, Span
 
 _SEARCH = 6000  # Rows on either side, at the least.
-_ANALOGUES = 8
+_NEIGHBOURS = 8
 _HELPERS = 3
 _LEAST_CORRELATION = 0.5
 _SHORTEST_PART = 32
@@ -30,7 +30,7 @@ class NeighbourImputer:
     cuts: tuple[int, ...] = ()
 
     def expect(self, channel: int, span: Span) -> Expectation:
-        """The mean of the best analogues, moved to meet the trusted values on either side."""
+        """The mean of the nearest neighbours, moved to meet the trusted values on either side."""
         start, stop = span
         side = int(np.clip(stop - start, 32, 256))
         edges = (0, *self.cuts, len(self.values))
@@ -82,7 +82,7 @@ class NeighbourImputer:
                 costs += weight * (mismatch if other == channel else np.minimum(mismatch, 4))
         places: list[int] = []
         limit, apart = 2.5 * costs.min() + 1e-9, max(1, (inside.stop - inside.start) // 8)
-        while len(places) < _ANALOGUES and costs[best := int(costs.argmin())] <= limit < np.inf:
+        while len(places) < _NEIGHBOURS and costs[best := int(costs.argmin())] <= limit < np.inf:
             places.append(near.start + best)
             costs[max(best - apart, 0) : best + apart + 1] = np.inf
         return places

@@ -10,7 +10,10 @@ _MOST_LISTED = 8
 
 @dataclass
 class ReadLog:
-    """Guesses as JSON values, and repairs as sentences. An ordinary file needs no repair."""
+    """Guesses as JSON values, and repairs as sentences. An ordinary file needs no repair.
+
+    Each stage of the reader writes a log of its own and returns it; none reads another's.
+    """
 
     inferred: dict[str, Any] = field(default_factory=dict)
     repairs: list[str] = field(default_factory=list)
@@ -19,8 +22,9 @@ class ReadLog:
         if sentence not in self.repairs:
             self.repairs.append(sentence)
 
-    def copy(self) -> "ReadLog":
-        return ReadLog(dict(self.inferred), list(self.repairs))
+    def __add__(self, later: "ReadLog") -> "ReadLog":
+        repairs = dict.fromkeys(self.repairs + later.repairs)
+        return ReadLog(self.inferred | later.inferred, list(repairs))
 
 
 def count(number: int, noun: str) -> str:

@@ -1,4 +1,4 @@
-"""From values with holes, in any order, to a recording: short holes bridged, long ones cut out."""
+"""From values with holes, in any order, to a recording: short holes imputed, long ones cut out."""
 
 from itertools import pairwise
 
@@ -13,16 +13,20 @@ from tsad.errors import InputError
 from tsad.kernels.windows import runs
 from tsad.types import BoolArray, FloatArray, IntArray, Span
 
-BRIDGE_MEMORY = 320
+IMPUTATION_MEMORY = BRIDGE_MEMORY = 320
 """How many rows before a short hole decide how it is filled."""
 
-_SHORTEST_PIECE = 32
+_SHORTEST_SEGMENT = 32
 
 
 def regularise(
-    values: FloatArray, channels: tuple[str, ...], time: TimeAxis, notes: ReadLog
+    values: FloatArray, channels: tuple[str, ...], time: TimeAxis, log: ReadLog | None = None
 ) -> Recording:
-    """Make a recording of ``(input rows, channels)``, in which NaN is a missing value."""
+    """Make a recording of ``(input rows, channels)``, in which NaN is a missing value.
+
+    ``log`` is that of the earlier stages, which the recording's notes continue.
+    """
+    notes = ReadLog()
     if len(absent := np.flatnonzero(np.isnan(values).all(axis=0))):
         raise InputError(f"There are no values in {listing([channels[at] for at in absent])}.")
     slots = np.arange(len(values)) if time.name is None else grid_rows(time, values, notes)
@@ -48,7 +52,8 @@ def regularise(
         lone = _fill(grid, cuts, channels, notes)
         slot_of = np.flatnonzero(kept)
         gaps += _input_spans([(slot_of[a], slot_of[b - 1] + 1) for a, b in lone], slots)
-        _report_bridges(missing, position, lone, notes)
+        _report_imputed(missing, position, lone, notes)
+    notes = log + notes if log else notes
     return Recording(
         values=grid,
         channels=channels,
@@ -79,10 +84,10 @@ def _on_grid(values: FloatArray, slots: IntArray) -> FloatArray:
 
 
 def _cuts(places: list[int], rows: int) -> tuple[int, ...]:
-    """Where the series is cut. One that would fall into crumbs is better left in one piece."""
+    """Where the series is cut. It stays whole if most segments would be very short."""
     cuts = tuple(place for place in places if 0 < place < rows)
     lengths = np.diff((0, *cuts, rows))
-    return cuts if 2 * lengths[lengths >= _SHORTEST_PIECE].sum() >= rows else ()
+    return cuts if 2 * lengths[lengths >= _SHORTEST_SEGMENT].sum() >= rows else ()
 
 
 def _input_spans(holes: list[Span], slots: IntArray) -> list[Span]:
@@ -111,7 +116,9 @@ def _fill(
             filled = np.interp(np.arange(len(x)), np.flatnonzero(known), x[known])  # A slower rate.
         else:
             for start, stop in pairwise((0, *cuts, len(x))):
-                impute_short_gaps(x[start:stop], filled[start:stop], LONGEST_IMPUTED, BRIDGE_MEMORY)
+                impute_short_gaps(
+                    x[start:stop], filled[start:stop], LONGEST_IMPUTED, IMPUTATION_MEMORY
+                )
         grid[:, channel] = filled
     imputer, holes = NeighbourImputer(grid, ~np.isnan(grid), cuts), []
     affected = np.flatnonzero(~imputer.trusted.all(axis=0)).tolist()
@@ -127,12 +134,12 @@ def _fill(
     return holes
 
 
-def _report_bridges(
+def _report_imputed(
     missing: BoolArray, position: IntArray, lone: list[Span], notes: ReadLog
 ) -> None:
     given = np.zeros(len(missing), dtype=bool)
     given[position[position >= 0]] = True
     if values := int(missing[given].sum()) - sum(int(given[a:b].sum()) for a, b in lone):
-        notes.say(f"Bridged {count(values, 'missing value')}.")
+        notes.say(f"Filled in {count(values, 'missing value')}.")
     if rows := int(np.sum(~given)):
-        notes.say(f"Bridged {count(rows, 'missing time step')}.")
+        notes.say(f"Filled in {count(rows, 'missing time step')}.")

@@ -27,15 +27,16 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_STRAY_BYTES, _as_western)
 
 
-def choose_encoding(content: bytes, given: str | None, notes: ReadLog) -> str:
+def choose_encoding(content: bytes, given: str | None) -> tuple[str, ReadLog]:
     """The encoding given or marked, or else the likeliest. Digits never depend on the guess."""
+    notes = ReadLog()
     encoding = _checked(given) if given else _marked(content)
     if encoding is None:
         encoding = "utf-8" if content.isascii() or _is_utf8(content) else _code_page(content)
         if encoding != "utf-8":
             notes.say(f"Read the text as {encoding}; if names look wrong, give --encoding.")
     notes.inferred["encoding"] = encoding
-    return encoding
+    return encoding, notes
 
 
 def decoder(encoding: str) -> codecs.IncrementalDecoder:
@@ -56,7 +57,7 @@ def to_utf8(content: bytes, encoding: str, title: str) -> tuple[bytes, str]:
         len(re.findall(rb"[\x00-\x08\x0e-\x1a]", content[:_SAMPLE]))
         > 2 + len(content[:_SAMPLE]) / 20
     ):
-        raise InputError(f"{title} is neither text nor a Parquet, Excel or NumPy file.")
+        raise InputError(f"{title} is neither text nor in a format that tsad reads.")
     if b"\r" not in content:
         return content, "\n"
     line_end = "\r\n" if b"\r\n" in content else "\r"

@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
-import pyarrow as pa
 
 from tsad.data import names
 from tsad.data.read_log import ReadLog, count, quote
 from tsad.data.timeaxis import TimeAxis
 from tsad.errors import InputError
 from tsad.io import decoding, limits
-from tsad.io.formats.delimiters import choose_delimiter, describe, split
-from tsad.io.formats.layout import HEAD_ROWS, find_layout
+from tsad.io.channels import read_channels, without_missing_markers
+from tsad.io.formats.delimited import Head, Record, columns_of, read_head
+from tsad.io.formats.delimiters import split
+from tsad.io.formats.layout import HEAD_ROWS
 from tsad.io.options import ReadOptions
 from tsad.io.parsing.cells import is_comment, is_value
 from tsad.io.parsing.numbers import Numbers
@@ -48,24 +49,32 @@ class RowReader:
     """How many rows may be held back to tell the layout."""
 
     def read(self, chunks: Iterable[bytes]) -> Iterator[RowBatch]:
-        self._notes, self._line = ReadLog(), self.options.skip_lines or 0
+        self._log, self._line = ReadLog(), self.options.skip_lines or 0
         self._rows_dated: bool | None = None
-        batches = _line_batches(chunks, self.options.encoding, self._notes, self.report)
-        head = self._head(batches)
-        if not any(map(str.strip, head)):
+        batches = _line_batches(self._decoded(chunks), self.report)
+        lines = self._head(batches)
+        if not any(map(str.strip, lines)):
             return
-        self._delimiter = choose_delimiter(head[:HEAD_ROWS], self.options)
-        self._notes.inferred["delimiter"] = describe(self._delimiter)
-        rows = [split(line, self._delimiter) or [""] for line in head[:HEAD_ROWS]]
-        self._layout = find_layout(rows, self.options, self._notes)
-        self._line += self._layout.start
+        head = read_head([_closed(line) for line in lines[:HEAD_ROWS]], self.options, self._line)
+        first, self._line = lines[head.start - self._line :], head.start
+        self._log += head.layout.log
         roles = None
-        for lines in chain([head[self._layout.start :]], batches):
-            if len(table := self._table(lines)):
+        for lines in chain([first], batches):
+            if len(table := self._table(head, lines)):
                 roles = roles or self._roles(table)
-                arrival = self._arrival(table, roles)
-                if len(arrival.values):
-                    yield arrival
+                if len((batch := self._batch(table, roles)).values):
+                    yield batch
+
+    def _decoded(self, chunks: Iterable[bytes]) -> Iterator[str]:
+        decoder: codecs.IncrementalDecoder | None = None
+        for chunk in chunks:
+            if decoder is None:
+                encoding, log = decoding.choose_encoding(chunk, self.options.encoding)
+                decoder, self._log = decoding.decoder(encoding), self._log + log
+            try:
+                yield decoder.decode(chunk)
+            except UnicodeError as error:
+                raise InputError("The input is not in the given --encoding.") from error
 
     def _head(self, batches: Iterator[list[str]]) -> list[str]:
         head: list[str] = []
@@ -78,38 +87,26 @@ class RowReader:
                 break
         return head
 
-    def _table(self, lines: list[str]) -> Table:
-        width, header = self._layout.width, self._layout.header
-        rows, numbers = [], []
-        for number, line in enumerate(lines, self._line + 1):
-            cells = split(line, self._delimiter)
-            if len(cells) != width or not line[:1].isdigit():
-                if not line.strip() or (is_comment(cells[0]) and not is_value(cells[-1])):
-                    continue
-                if (
-                    header
-                    and cells[0].strip() == header[0]
-                    and list(map(names.tidy, cells)) == header
-                ):
-                    continue
-                if len(cells) != width and not self._fit(cells, width, number, line):
-                    continue
-            rows.append(cells)
-            numbers.append(number)
+    def _table(self, head: Head, lines: list[str]) -> Table:
+        """Unlike a file, a stream skips a line of the wrong width, and no quote spans lines."""
+        width, header, first = head.layout.width, head.layout.header, self._line + 1
         self._line += len(lines)
-        columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
-        return Table(columns, header, self._notes, np.array(numbers))
 
-    def _fit(self, cells: list[str], width: int, number: int, line: str) -> bool:
-        """Drop empty cells at the end of a line. Any other line of the wrong width is skipped."""
-        if len(cells) > width and not any(map(str.strip, cells[width:])):
-            del cells[width:]
-            return True
-        self.report(
-            f"Skipped line {number}, {quote(line)}: "
-            f"it has {count(len(cells), 'cell')}, not {width}."
-        )
-        return False
+        def data() -> Iterator[Record]:
+            for number, line in enumerate(lines, first):
+                cells = split(line, head.delimiter)
+                if (len(cells) == width and line[:1].isdigit()) or not _is_stray(
+                    line, cells, header
+                ):
+                    yield number, cells
+
+        def misfit(number: int, cells: list[str]) -> None:
+            self.report(
+                f"Skipped line {number}, {quote(lines[number - first])}: "
+                f"it has {count(len(cells), 'cell')}, not {width}."
+            )
+
+        return head.table(*columns_of(data(), width, misfit))
 
     def _roles(self, table: Table) -> Roles:
         """The roles of the columns, with the channels in the model's order."""
@@ -117,19 +114,23 @@ class RowReader:
         if table.header is None and len(table.columns) == len(self.channels) + 1 and len(table) < 8:
             options = replace(options, time_column=options.time_column or "0")
         roles = find_roles(table, options, self.channels)
-        places = list(roles.channels)
-        if self.named and roles.are_named(table):
-            found = names.match_channels(self.channels, roles.channel_names(table))
+        channels = read_channels(table, roles, options, self.channels, whole=False)
+        self._log += roles.log + channels.log + (roles.time.log if roles.time else ReadLog())
+        places = list(channels.numbers)
+        if self.named and channels.named:
+            found = names.match_channels(self.channels, channels.names)
             places = [places[at] for at in found]
         elif len(places) != len(self.channels):
             raise InputError(
                 f"The model was fitted on {len(self.channels)} channels, "
                 f"but the data has {len(places)}."
             )
-        return replace(roles, channels={place: roles.channels[place] for place in places})
+        return replace(roles, values=places)
 
-    def _arrival(self, table: Table, roles: Roles) -> RowBatch:
-        read = {place: self._numbers(table, roles, place) for place in roles.channels}
+    def _batch(self, table: Table, roles: Roles) -> RowBatch:
+        read = {place: self._numbers(table, roles, place) for place in roles.values}
+        read = without_missing_markers(table, read, self.options, infer=False)[0]
+        self._log = sum((numbers.log for numbers in read.values()), self._log)
         kept, time = ~table.empty_rows() if roles.time else np.ones(len(table), dtype=bool), None
         problems = {
             row: f"Took {quote(table.columns[place][row].as_py())} on {table.place(row)} as a "
@@ -139,6 +140,7 @@ class RowReader:
         }
         if roles.time:
             stamps = roles.time.read(table)
+            self._log += stamps.log
             dated = stamps.values.dtype.kind == "M"
             if self._rows_dated is None and stamps.known.any():
                 self._rows_dated = dated
@@ -163,25 +165,29 @@ class RowReader:
     @property
     def repairs(self) -> list[str]:
         """What has been guessed or passed over, apart from malformed lines."""
-        return self._notes.repairs
+        return self._log.repairs
 
 
 def _holds_values(line: str) -> bool:
     return not is_comment(line) and any(map(is_value, re.split(r'[\s,;|"]+', line[:200])))
 
 
-def _line_batches(
-    chunks: Iterable[bytes], encoding: str | None, notes: ReadLog, report: Report
-) -> Iterator[list[str]]:
+def _closed(line: str) -> str:
+    """A line whose quote is never closed must not swallow those after it."""
+    return line + '"' * (line.count('"') % 2)
+
+
+def _is_stray(line: str, cells: list[str], header: list[str] | None) -> bool:
+    """Whether a line is empty, a remark, or the header once more."""
+    if not line.strip() or (is_comment(cells[0]) and not is_value(cells[-1])):
+        return True
+    return bool(header and cells[0].strip() == header[0] and list(map(names.tidy, cells)) == header)
+
+
+def _line_batches(chunks: Iterable[str], report: Report) -> Iterator[list[str]]:
     """The whole lines that each chunk completes, without their ends."""
-    decoder: codecs.IncrementalDecoder | None = None
     rest, after_return, overlong = "", False, False
-    for chunk in chunks:
-        decoder = decoder or decoding.decoder(decoding.choose_encoding(chunk, encoding, notes))
-        try:
-            text = decoder.decode(chunk)
-        except UnicodeError as error:
-            raise InputError("The input is not in the given --encoding.") from error
+    for text in chunks:
         text, after_return = text.removeprefix("\n" * after_return), text.endswith("\r")
         lines = (rest + text.replace("\r\n", "\n").replace("\r", "\n")).split("\n")
         rest = lines.pop()

@@ -13,9 +13,10 @@ LARGEST_FILE = 2_000_000_000
 
 def check_shape(rows: int, columns: int = 1) -> None:
     if columns > MOST_COLUMNS:
+        shape = f"is shaped ({rows}, {columns})" if rows else f"has {columns:,} columns"
         raise InputError(
-            f"The data has {columns:,} columns, but the limit is {MOST_COLUMNS:,} channels; "
-            "time must run down the rows."
+            f"The data {shape}, but the limit is {MOST_COLUMNS:,} channels; time must run down "
+            "the rows, so transpose it or choose fewer series."
         )
     if rows > MOST_ROWS:
         raise InputError(f"The data has more than the limit of {MOST_ROWS:,} rows; split it.")

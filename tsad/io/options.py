@@ -1,6 +1,6 @@
 """What a user can settle about a file, where the reader would otherwise infer or refuse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal, get_args
 
 from tsad.errors import InputError
@@ -8,7 +8,7 @@ from tsad.errors import InputError
 EpochUnit = Literal["s", "ms", "us", "ns", "none"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ReadOptions:
     """What the user has settled about a file. Everything left out is inferred.
 
@@ -37,7 +37,16 @@ class ReadOptions:
     epoch: EpochUnit | None = None
     """The unit of numeric stamps that count from 1970, or ``"none"`` for plain numbers."""
     missing: tuple[str, ...] = ()
-    """Further spellings of a missing value, such as ``-999``."""
+    """Further spellings of a missing value, such as ``-999``. ``"none"`` keeps the numbers that
+    would otherwise be taken for markers of missing values."""
+    table: str | None = None
+    """The table of a database, the section of a report, or the group or variable of a file of
+    arrays."""
+
+    def __repr__(self) -> str:
+        """Benchmarks key their finished tasks on this, so ``table`` shows only when it is set."""
+        shown = [f.name for f in fields(self) if f.name != "table" or self.table is not None]
+        return f"ReadOptions({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def __post_init__(self) -> None:
         for name in ("columns", "missing"):

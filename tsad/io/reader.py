@@ -1,11 +1,12 @@
 """The one door through which files, arrays and tables become recordings."""
 
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from tsad.data.read_log import ReadLog
 from tsad.data.recording import Recording
 from tsad.data.resampling import regularise
 from tsad.data.timeaxis import TimeAxis
@@ -14,6 +15,8 @@ from tsad.io import limits
 from tsad.io.options import ReadOptions
 
 __all__ = ["ReadOptions", "column_names", "read", "read_groups"]
+
+_FEWEST_ROWS = 16
 
 
 def read(data: Any, options: ReadOptions | None = None, expected: Sequence[str] = ()) -> Recording:
@@ -32,7 +35,8 @@ def read(data: Any, options: ReadOptions | None = None, expected: Sequence[str] 
     if isinstance(data, np.ndarray) and options == ReadOptions() and _is_plain(data):
         values = data.reshape(len(data), -1).astype(float, order="C")
         channels = tuple(f"ch{index}" for index in range(values.shape[1]))
-        return regularise(values, channels, TimeAxis(np.arange(len(values))), ReadLog())
+        recording = regularise(values, channels, TimeAxis(np.arange(len(values))))
+        return recording if expected else _checked_orientation(recording, data)
     return read_groups(data, options, expected)[""]
 
 
@@ -47,7 +51,25 @@ def read_groups(
     found = read_series(as_array(data), options or ReadOptions(), expected)[1]
     recordings = {key: series.recording for key, series in found.items()}
     pa.default_memory_pool().release_unused()
+    if "" in recordings and not expected:
+        recordings[""] = _checked_orientation(recordings[""], data)
     return recordings
+
+
+def _checked_orientation(recording: Recording, data: Any) -> Recording:
+    """Unnamed channels that outnumber the rows were most likely given as ``(channels, time)``."""
+    rows, channels = len(recording), len(recording.channels)
+    if recording.named or recording.time.name or channels < max(2 * rows, _FEWEST_ROWS):
+        return recording
+    doubt = (
+        f"The data is shaped ({rows}, {channels}), which is {rows} time steps of {channels} "
+        "channels; if time runs along the second axis, transpose it."
+    )
+    if rows < _FEWEST_ROWS:
+        raise InputError(doubt)
+    if isinstance(data, np.ndarray):  # A caller in Python may never look at the notes.
+        warnings.warn(doubt, stacklevel=4)
+    return replace(recording, repairs=(*recording.repairs, doubt))
 
 
 def column_names(data: Any, options: ReadOptions | None = None) -> list[str]:

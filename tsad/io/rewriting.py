@@ -2,9 +2,11 @@
 
 import bz2
 import gzip
+import io
 import json
 import lzma
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -14,6 +16,7 @@ import pyarrow as pa
 
 from tsad.data import names
 from tsad.errors import InputError
+from tsad.io.formats.content import optional_library
 from tsad.io.formats.delimited import lines_of
 from tsad.io.formats.delimiters import NONE, SPACE, records
 from tsad.io.parsing.cells import kind_of
@@ -24,7 +27,10 @@ from tsad.types import BoolArray, FloatArray
 
 _PACKERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _JSON, _BINARY = (".json", ".jsonl", ".ndjson"), (".parquet", ".feather", ".xlsx", ".npy")
-_READ_ONLY = (".xls", ".xlsm", ".xlsb", ".ods", ".zip")
+_READ_ONLY = (
+    *(".xls", ".xlsm", ".xlsb", ".ods", ".zip", ".lp", ".lvm", ".tdms", ".mat", ".wav"),
+    *(".h5", ".hdf5", ".nc", ".sqlite", ".sqlite3", ".db"),
+)
 _BATCH_ROWS = 1 << 14
 
 
@@ -35,6 +41,7 @@ class Change:
     values: FloatArray
     changed: BoolArray
     decimal: str = "."
+    unit: str = ""
 
 
 def check_format(path: Path) -> None:
@@ -62,12 +69,24 @@ def write_changed(
     ]
     whole = pa.table([*columns, *map(pa.array, extra.values())], names=titles)
     if suffix in _BINARY:
+        retyped = {titles[at] for at in changes if columns[at].type != table.columns[at].type}
+        whole = whole.replace_schema_metadata(_metadata(table, retyped))
         _write_binary(path, suffix, whole, [*changes, len(columns)])
         return
     with _text_file(path, "utf-8", "\n") as file:
         file.writelines(
             _json_lines(whole, suffix) if suffix in _JSON else _csv_lines(whole, suffix)
         )
+
+
+def _metadata(table: Table, retyped: set[str]) -> dict[bytes, bytes]:
+    """The input's metadata, without what pandas noted of columns that now have another type."""
+    metadata = dict(table.declared.metadata or {})
+    with suppress(KeyError, TypeError, ValueError):
+        about = json.loads(metadata[b"pandas"])
+        about["columns"] = [one for one in about["columns"] if one["field_name"] not in retyped]
+        metadata[b"pandas"] = json.dumps(about).encode()
+    return metadata
 
 
 def _text_file(path: Path, encoding: str, line_end: str) -> IO[str]:
@@ -128,8 +147,9 @@ def _joined(cells: list[str], mark: str) -> str:
 def _spelled(column: pa.Array, change: Change) -> dict[int, str]:
     """The new cells by row. A switch keeps its own words."""
     rows = np.flatnonzero(change.changed)
+    unit = change.unit if change.unit in ("", "%") else f" {change.unit}"
     texts = [
-        repr(x).removesuffix(".0").replace(".", change.decimal)
+        repr(x).removesuffix(".0").replace(".", change.decimal) + unit
         for x in change.values[rows].tolist()
     ]
     for number in ("0", "1") if texts else ():
@@ -144,6 +164,9 @@ def _with_values(column: pa.Array, change: Change) -> pa.Array:
     numbers = pa.array(change.values, from_pandas=True)
     if is_text(column) or pa.types.is_decimal(column.type):
         return numbers
+    if pa.types.is_duration(column.type):
+        ticks = np.timedelta64(1, "s") / np.timedelta64(1, column.type.unit)
+        numbers = pa.array(np.round(np.nan_to_num(change.values) * ticks).astype(np.int64))
     new = numbers.filter(change.changed).cast(column.type, safe=False)
     rows = np.where(
         change.changed, len(column) + np.cumsum(change.changed) - 1, np.arange(len(column))
@@ -187,6 +210,7 @@ def _write_binary(path: Path, suffix: str, table: pa.Table, numeric: list[int]) 
 
 
 def _write_workbook(path: Path, table: pa.Table) -> None:
+    optional_library("openpyxl", "Writing a workbook")
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
@@ -203,8 +227,18 @@ def _write_workbook(path: Path, table: pa.Table) -> None:
         raise InputError(f"A sheet cannot hold {len(table):,} rows; write a .csv or .parquet file.")
     workbook = Workbook(write_only=True)
     sheet = workbook.create_sheet()
-    sheet.append(list(map(cell, table.column_names)))
-    for batch in table.to_batches(_BATCH_ROWS):
-        for row in batch.to_pylist():
-            sheet.append(list(map(cell, row.values())))
-    workbook.save(path)
+    packed = io.BytesIO()
+    try:
+        sheet.append(list(map(cell, table.column_names)))
+        for batch in table.to_batches(_BATCH_ROWS):
+            for row in batch.to_pylist():
+                sheet.append(list(map(cell, row.values())))
+        sheet.close()
+    except OSError:
+        # The sheet's scratch file would fail once more, with a traceback, when it is collected.
+        for writer in (sheet._rows, sheet._writer):
+            with suppress(Exception):
+                writer.close()
+        raise
+    workbook.save(packed)
+    path.write_bytes(packed.getvalue())

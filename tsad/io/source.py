@@ -18,7 +18,11 @@ from tsad.io import limits
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 
 _CHUNK = 1 << 20
-_NOT_LINES = re.compile(rb"PAR1|ARROW1|\x93NUMPY|PK\x03\x04|\xd0\xcf\x11\xe0|.{0,4}\s*[\[{]", re.S)
+_NOT_LINES = re.compile(
+    rb"PAR1|ARROW1|\x93NUMPY|PK\x03\x04|\xd0\xcf\x11\xe0|.{0,4}\s*[\[{]"
+    rb"|RIF[FX]|RF64|SQLite format|MATLAB|\x89HDF|TDSm",
+    re.S,
+)
 _PACKED = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 

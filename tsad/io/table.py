@@ -1,7 +1,7 @@
 """Columns of cells as a file holds them, before anything is known about their meaning."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
@@ -27,18 +27,40 @@ class Origin:
     line_end: str = "\n"
 
 
+@dataclass(frozen=True)
+class Declared:
+    """What a file or its format says about the cells. Columns are given by their place."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    time: int | None = None
+    metric: int | None = None
+    """In a long table, the column that says what each row measures."""
+    keys: tuple[int, ...] = ()
+    """In a long table, the other columns that tell series apart."""
+    held: bool = False
+    """Whether only changes are recorded, so that a value holds until the next."""
+    units: Mapping[int, str] = field(default_factory=dict)
+    missing: tuple[str, ...] = ()
+    """Numbers and words that stand for a missing value."""
+    metadata: Mapping[bytes, bytes] | None = None
+    """That of an Arrow schema, in which pandas describes its index."""
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Arrow columns of equal length. Those from a text file hold text."""
 
     columns: list[pa.Array]
     header: list[str] | None = None
-    notes: ReadLog = field(default_factory=ReadLog)
+    log: ReadLog = field(default_factory=ReadLog)
+    """What was guessed or skipped in making the table."""
     lines: IntArray | None = None
     """The line of each row in a text file or a sheet, counted from 1."""
     origin: Origin | None = None
     bare: bool = False
     """Whether this is a plain array, in which every column is a channel."""
+    declared: Declared = Declared()
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -56,8 +78,16 @@ class Table:
             self,
             columns=[column.take(rows) for column in self.columns],
             lines=None if self.lines is None else self.lines[rows],
-            notes=self.notes.copy(),
         )
+
+    def noting(self, *sentences: str, **inferred: Any) -> "Table":
+        return replace(self, log=self.log + ReadLog(inferred, list(sentences)))
+
+    def declaring(self, **facts: Any) -> "Table":
+        return replace(self, declared=replace(self.declared, **facts))
+
+    def cells(self, row: int) -> list[str]:
+        return [text_of(column[row].as_py()) for column in self.columns]
 
     def empty_rows(self) -> BoolArray:
         empty = np.ones(len(self), dtype=bool)
@@ -102,17 +132,33 @@ def plain_text(column: pa.Array) -> pa.Array:
 
 def simplified(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """One array of the plainest type that holds the same values."""
+    if isinstance(column, pa.ChunkedArray):
+        if pa.types.is_dictionary(column.type) and column.num_chunks:
+            return pa.concat_arrays([simplified(chunk) for chunk in column.chunks])
+        column = column.combine_chunks()
     if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
+        return simplified(column.dictionary).take(column.indices)
     if column.type in (pa.large_string(), pa.string_view(), pa.null()):
-        column = column.cast(pa.string())
-    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+        return column.cast(pa.string())
+    if pa.types.is_float16(column.type):  # Arrow has few kernels for it.
+        halves = np.frombuffer(column.buffers()[1] or b"", np.float16, column.offset + len(column))
+        return pa.array(halves[column.offset :].astype(np.float32), mask=mask(column.is_null()))
+    return column
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """Any column as text without outer spaces, and empty where a cell is missing."""
+    try:
+        text = column.cast(pa.string())
+    except pa.ArrowException:
+        text = pa.array(map(text_of, column.to_pylist()), pa.string())
+    return pc.utf8_trim_whitespace(text).fill_null("")
 
 
 def column_of(cells: Sequence[Any]) -> pa.Array:
     """Python values as numbers or as stamps if all are of that kind, and otherwise as text."""
     kinds = set(map(type, cells)) - {type(None)}
-    if kinds <= {int, float} or kinds in ({bool}, {str}, {datetime.date}):
+    if kinds <= {int, float} or kinds in ({bool}, {str}, {datetime.date}, {datetime.timedelta}):
         try:
             return simplified(pa.array(cells))
         except (pa.ArrowException, OverflowError, UnicodeError):

@@ -15,10 +15,9 @@ from tsad.detectors.loading import load
 from tsad.detectors.registry import create
 from tsad.errors import InputError
 from tsad.io.options import ReadOptions
-from tsad.io.parsing.numbers import NumberReader
 from tsad.io.reader import as_array
 from tsad.io.rewriting import Change, check_format, write_changed
-from tsad.io.series import Series, read_series
+from tsad.io.series import Cells, read_series
 from tsad.io.table import Table
 from tsad.runs.detection import detect_run, score_run
 from tsad.runs.replacement import expected_values, widened
@@ -34,7 +33,10 @@ class Repair:
     """The input's channels after repair, one row per input row."""
 
     values: FloatArray
-    """``(rows, channels)``. A value that was missing is still NaN."""
+    """``(rows, channels)``. A value that was missing is still NaN.
+
+    A long table keeps its shape: its rows, and its columns of values.
+    """
     replaced: BoolArray
     """Shaped like ``values``: true where a value was replaced."""
     channels: tuple[str, ...]
@@ -98,49 +100,60 @@ def _repair(
     data: Any, options: ReadOptions, expected: tuple[str, ...], find: Callable[[Recording], Run]
 ) -> Repair:
     table, found = read_series(as_array(data), options, expected)
+    rows = found[""].rows if "" in found else np.flatnonzero(~table.empty_rows())
     titles = {
-        column: name
+        cells.column: table.names[cells.column] if series.pivoted else name
         for series in found.values()
-        for column, name in zip(series.columns, series.recording.channels, strict=True)
+        for cells, name in zip(series.cells, series.recording.channels, strict=True)
     }
     values = np.full((len(table), len(titles)), np.nan)
     replaced = np.zeros(values.shape, dtype=bool)
     runs: dict[str, Run] = {}
-    decimals: dict[int, str] = {}
     for key, series in found.items():
-        runs[key] = find(series.recording)
-        decimals |= series.decimals
-        for column, (after, changed) in _mended_columns(table, series, runs[key], options).items():
-            at = series.rows, list(titles).index(column)
-            values[at], replaced[at] = after, changed
-        if replaced[series.rows[~runs[key].flags]].any():
-            runs[key] = widened(runs[key])
+        run, unflagged = find(series.recording), False
+        normal, faulty = expected_values(run)
+        for cells, name in zip(series.cells, series.recording.channels, strict=True):
+            after = _repaired(cells, name, run.recording, normal, faulty)
+            changed, at = (
+                (after != cells.values) & ~np.isnan(after),
+                list(titles).index(cells.column),
+            )
+            present = cells.rows >= 0
+            values[cells.rows[present], at] = cells.values[present]
+            values[cells.rows[changed], at], replaced[cells.rows[changed], at] = (
+                after[changed],
+                True,
+            )
+            unflagged |= bool((changed & ~run.flags).any())
+        runs[key] = widened(run) if unflagged else run
+    if len(rows) < len(table):
+        table, values, replaced = table.take(rows), values[rows], replaced[rows]
+    written = [cells for series in found.values() for cells in series.cells]
     changes = {
-        column: Change(values[:, at], replaced[:, at], options.decimal or decimals.get(column, "."))
+        column: _change(values[:, at], replaced[:, at], [c for c in written if c.column == column])
         for at, column in enumerate(titles)
     }
     source = Path(data).expanduser().absolute() if isinstance(data, str | PathLike) else None
     return Repair(values, replaced, tuple(titles.values()), runs, table, changes, source)
 
 
-def _mended_columns(
-    table: Table, series: Series, run: Run, options: ReadOptions
-) -> dict[int, tuple[FloatArray, BoolArray]]:
-    """For each column of the series, its values after repair and which of them are new."""
-    expected, faulty = expected_values(run)
-    recording, reader = run.recording, NumberReader(options, dict(series.decimals))
-    rows = table if len(series.rows) == len(table) else table.take(series.rows)
-    mended = {}
-    for column, name in zip(series.columns, series.recording.channels, strict=True):
-        before = reader.read(rows, column).values
-        after = before
-        if name in recording.channels:
-            channel = recording.channels.index(name)
-            wrong = recording.to_input(faulty[:, channel], fill=False) & ~np.isnan(before)
-            new = _like(recording.to_input(expected[:, channel]), before[~np.isnan(before)])
-            after = np.where(wrong, new, before)
-        mended[column] = after, (after != before) & ~np.isnan(before)
-    return mended
+def _repaired(
+    cells: Cells, name: str, recording: Recording, expected: FloatArray, faulty: BoolArray
+) -> FloatArray:
+    """A channel's values after repair. One that a model does not know stays as it is."""
+    if name not in recording.channels:
+        return cells.values
+    channel, known = recording.channels.index(name), ~np.isnan(cells.values)
+    wrong = recording.to_input(faulty[:, channel], fill=False) & known
+    new = _like(recording.to_input(expected[:, channel]), cells.values[known])
+    return np.where(wrong, new, cells.values)
+
+
+def _change(values: FloatArray, changed: BoolArray, written: list[Cells]) -> Change:
+    """New numbers are spelled as the column's series spell theirs."""
+    decimal = "," if any(cells.decimal == "," for cells in written) else "."
+    units = {cells.unit for cells in written}
+    return Change(values, changed, decimal, units.pop() if len(units) == 1 else "")
 
 
 def _like(values: FloatArray, given: FloatArray) -> FloatArray:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow.compute as pc
@@ -13,8 +13,10 @@ from tsad.data.read_log import ReadLog, count, quote
 from tsad.errors import InputError
 from tsad.io import limits
 from tsad.io.options import ReadOptions
-from tsad.io.parsing.cells import Kind, is_comment, is_value, kind_of
-from tsad.io.table import Table, is_text, mask, text_of
+from tsad.io.parsing.cells import SUMMARY, Kind, is_comment, is_value, kind_of
+from tsad.io.parsing.markers import declared_markers
+from tsad.io.parsing.units import described_units, is_unit
+from tsad.io.table import Declared, Table, is_text, mask, text_of
 
 Row = Sequence[str]
 
@@ -22,19 +24,12 @@ HEAD_ROWS = 400
 """The layout is told from this many rows, so about half as many may stand above the header."""
 
 _JUDGED_ROWS, _JUDGED_COLUMNS = 40, 30
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.{0,8}[°%/³²µ$€].{0,8}|-|units?|(yy|dd|hh|mm)[ymdhs:/. -]+|deg ?\w?|utc"
-    r"|[kmunchg]?(m|g|s|v|a|w|wh|pa|hz|bar|l|n|nm|j|va|var)|[cfkh]|sec|min|rpm|psi|pp[mb]|dbm?"
-    r"|iso ?8601|rad|mph|gpm|lux|ohm|volts?|amps?|celsius|percent|pcs|bool|usd|eur|rn|avg|smp"
-    r"|kelvin|fahrenheit|degrees?|inch(es)?|(met|lit)(re|er)s?|watts?|ft|lbs?",
+_CAPTION = re.compile(
+    r"[(\[].*[)\]]|-|units?|(yy|dd|hh|mm)[ymdhs:/. -]+|utc|iso ?8601|bool|rn|avg|smp|yr|mo|dy|mn",
     re.I,
 )
+_FIELD_WIDTH = re.compile(r"\d+[sdn]")
 _FAILURE = re.compile(r"err(or)?|bad|invalid|fault|fail(ed)?|timeout|offline|unknown|no data", re.I)
-_SUMMARY = re.compile(
-    r"\W*((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?"
-    r"|std|count|end|итого|合计)\b.{0,20}",
-    re.I,
-)
 
 
 @dataclass(frozen=True)
@@ -44,10 +39,19 @@ class Layout:
     width: int
     header_row: int | None = None
     header: list[str] | None = None
+    log: ReadLog = field(default_factory=ReadLog)
+    declared: Declared = Declared()
+    """The units and the markers of missing values that the rows above the data give."""
 
 
-def find_layout(rows: Sequence[Row], options: ReadOptions, notes: ReadLog) -> Layout:
+def _is_caption(cell: str) -> bool:
+    """Whether a cell is like those that stand between a header and its data."""
+    return is_unit(cell) or bool(_CAPTION.fullmatch(cell))
+
+
+def find_layout(rows: Sequence[Row], options: ReadOptions) -> Layout:
     """Tell the header from titles, remarks and units by comparing each with the data below."""
+    notes = ReadLog()
     filled = [at for at, row in enumerate(rows) if any(map(str.strip, row))]
     if not filled:
         raise InputError("The data is empty.")
@@ -65,7 +69,7 @@ def find_layout(rows: Sequence[Row], options: ReadOptions, notes: ReadLog) -> La
         header_row = None
     elif not above and _counts_columns([rows[at] for at in filled]):
         notes.say("Took the first row for column numbers; if it is data, give --no-header.")
-        return Layout(start + 1, width, start)
+        return Layout(start + 1, width, start, log=notes)
     else:
         header_row = _best_header(rows, above, width, kinds)
     skipped = [at for at in above if at != header_row]
@@ -76,14 +80,22 @@ def find_layout(rows: Sequence[Row], options: ReadOptions, notes: ReadLog) -> La
             notes.say(f"Skipped {count(len(lost), 'line')} {where}, starting with {example}.")
     while start > max(above, default=-1) + 1 and list(rows[start - 1]) == [""] * width:
         start -= 1  # Empty cells may be missing values.
+    remarks = [" ".join(rows[at]) for at in skipped]
+    missing = declared_markers(remarks)
     if header_row is None:
-        return Layout(start, width)
+        return Layout(start, width, log=notes, declared=Declared(missing=missing))
     header = _names(rows[header_row], width, kinds, judged)
     # pandas writes the name of an index on a row of its own.
     if not header[0] and skipped[len(titles) :] and not any(rows[skipped[-1]][1:]):
         header[0] = names.tidy(rows[skipped[-1]][0])
     limits.check_shape(0, len(header))
-    return Layout(start, len(header), header_row, header)
+    units = described_units(header, remarks)
+    for at in skipped[len(titles) :][:1]:
+        cells = [cell.strip(" ()[]") for cell in _uncommented(rows[at], width)]
+        if len(cells) == len(header) and any(map(is_unit, cells)):
+            units |= {place: cell for place, cell in enumerate(cells) if cell.strip("-")}
+    declared = Declared(units=units, missing=missing)
+    return Layout(start, len(header), header_row, header, notes, declared)
 
 
 def _value_columns(rows: Sequence[Row], width: int) -> dict[int, Kind]:
@@ -139,7 +151,7 @@ def _is_data(row: Row, kinds: dict[int, Kind], width: int, headed: bool) -> bool
     words = [row[at].strip() for at in kinds if found[at] == "text"]
     if fits[0] or (words and all(map(_FAILURE.fullmatch, words))):
         return True
-    return 2 * sum(fits) >= len(fits) and not any(map(_UNIT.fullmatch, words))
+    return 2 * sum(fits) >= len(fits) and not any(map(_is_caption, words))
 
 
 def _counts_columns(rows: Sequence[Row]) -> bool:
@@ -173,7 +185,10 @@ def _best_header(
             continue
         if merits and at + 1 not in above and max(merits.values()) > 0.4:
             break
-        odd = sum(bool(_UNIT.fullmatch(cell)) + 1.5 * is_value(cell) for cell in named)
+        odd = sum(
+            _is_caption(cell) + 1.5 * bool(is_value(cell) or _FIELD_WIDTH.fullmatch(cell))
+            for cell in named
+        )
         known = any(names.is_time(cell) or names.is_label(cell) for cell in named)
         prose = width == 1 and len(named[0].split()) > 3
         merits[at] = (len(set(named)) - odd) / len(kinds or row) + (known - prose - remark) / 2
@@ -221,10 +236,10 @@ def without_stray_rows(table: Table) -> Table:
     openings = {*"#/%`" * remarks, *((table.header[0][:1],) if table.header else ())}
     for row in np.flatnonzero(mask(pc.is_in(opening, pc.cast(list(openings), "string")))).tolist():
         stray[row] = (remarks and _is_remark(table, row)) or header == [
-            names.tidy(cell).casefold() for cell in _cells(table, row)
+            names.tidy(cell).casefold() for cell in table.cells(row)
         ]
     for row in range(len(table) - 1, max(len(table) - 30, len(table) // 2), -1):
-        cells = _cells(table, row)
+        cells = table.cells(row)
         if stray[row] or not any(map(str.strip, cells)):
             continue
         if not _is_footer(cells, table, row):
@@ -233,15 +248,10 @@ def without_stray_rows(table: Table) -> Table:
     if not stray.any():
         return table
     row = int(stray.argmax())
-    table.notes.say(
+    return table.take(np.flatnonzero(~stray)).noting(
         f"Skipped {count(int(stray.sum()), 'line')} of remarks, totals or repeated names, "
-        f"starting with {quote(' '.join(_cells(table, row)).strip())} on {table.place(row)}."
+        f"starting with {quote(' '.join(table.cells(row)).strip())} on {table.place(row)}."
     )
-    return replace(table.take(np.flatnonzero(~stray)), notes=table.notes)
-
-
-def _cells(table: Table, row: int) -> list[str]:
-    return [text_of(column[row].as_py()) for column in table.columns]
 
 
 def _holds_values(table: Table, column: int) -> bool:
@@ -251,7 +261,7 @@ def _holds_values(table: Table, column: int) -> bool:
 
 def _is_remark(table: Table, row: int) -> bool:
     """``#ERROR`` beside other values is a bad cell, and ``# restarted`` a remark."""
-    first, *others = _cells(table, row)
+    first, *others = table.cells(row)
     return is_comment(first) and not (re.match(r"#[A-Z#]+\S*$", first) and all(others))
 
 
@@ -260,7 +270,7 @@ def _is_footer(cells: list[str], table: Table, row: int) -> bool:
     column, opening = words[0]
     if kind_of(opening) != "text":
         return False
-    if _SUMMARY.fullmatch(opening):  # Unless the rows above say the same, as a name might.
+    if SUMMARY.fullmatch(opening):  # Unless the rows above say the same, as a name might.
         return opening not in table.columns[column][: min(row, len(table) // 2)][-500:].to_pylist()
     alone = len(cells) == 1 and len(opening.split()) == 1
     return _holds_values(table, column) and not alone and not any(map(is_value, cells))

@@ -11,6 +11,7 @@ MISSING = (
     *("na", "n/a", "n.a.", "nan", "-nan", "+nan", "nat", "null", "none", "nil", "missing"),
     *("#n/a", "#na", "#nv", "#n/a n/a", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"),
     *(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "\u221e", "1.#inf")),
+    *("undefined", "unavailable", "n/e"),
     *("1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind"),
 )
 TRUE = ("true", "yes", "on", "wahr", "vrai", "verdadero")
@@ -29,7 +30,8 @@ MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", 
 
 _NUMBER = re.compile(
     rf"\(?[+\u2212-]?{CURRENCY}? ?-?(?:{SPELLINGS['.']}|{SPELLINGS[',']})[)-]?"
-    rf"(?: ?(?:%|{CURRENCY}|°[a-z]?)| [^\d\s,;|]{{1,5}})?"
+    rf"(?: ?(?:%|{CURRENCY}|°[a-z]?)|[kmgt]i?b(?:/s)?|[mnμ]s|k|(?<=\.\d)[a-z]|(?<=\.\d\d)[a-z]"
+    r"| [^\d\s,;|]{1,5}| (?:hours?|weeks?|years?|m3))?(?: [a-z]{1,8}[23]?/[a-z]{1,3}| ops)?"
 )
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
 _DATE = (
@@ -47,9 +49,26 @@ _STAMP = re.compile(
 )
 _LONGEST = 80
 
+RANGES = (
+    (r" \([a-z]{3,4}\)", " "),
+    (r"^(.*?\d:\d\d.*?) +(?:-|to|bis) \S.*$", r"\1"),
+    (r"^([^:]{6,}?) (?:-|to|bis) [^:]{6,}$", r"\1"),
+    (r"^(\d{4}-\d\d-\d\d[^/]*?)(?:/|--)[p\d].*$", r"\1"),
+    (r"^(\d\d?:\d\d)-\d\d?:\d\d$", r"\1"),
+    (r"^(\d{8})-\d{8}$", r"\1"),
+)
+"""Substitutions that leave the start of a range of time, in lower case."""
+SUMMARY = re.compile(
+    r"\W*((grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?"
+    r"|std|count|end|итого|合计)\b.{0,20}|.{1,20} (sub-?)?total\W*",
+    re.I,
+)
+"""What a row of totals is called."""
+
 
 def kind_of(cell: str) -> Kind:
     text = " ".join(unicodedata.normalize("NFKC", cell[: 4 * _LONGEST]).lower().split())
+    text = text if len(text) < 2 else text.replace("\u2013", "-")
     if text in MISSING:
         return "missing"
     if text in TRUE or text in FALSE:
@@ -58,7 +77,13 @@ def kind_of(cell: str) -> Kind:
         return "text"
     if _NUMBER.fullmatch(text.replace("\u2019", "'")):
         return "number"
-    return "stamp" if _STAMP.fullmatch(text) else "text"
+    return "stamp" if _STAMP.fullmatch(text) or _STAMP.fullmatch(range_start(text)) else "text"
+
+
+def range_start(text: str) -> str:
+    for pattern, replacement in RANGES:
+        text = re.sub(pattern, replacement, text)
+    return text.strip()
 
 
 def is_value(cell: str) -> bool:

@@ -1,6 +1,5 @@
 """From cells to numbers, however they are spelled."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -8,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsad.data.read_log import quote
+from tsad.data.read_log import ReadLog, quote
 from tsad.errors import InputError
 from tsad.io.options import ReadOptions
-from tsad.io.parsing.cells import CURRENCY, FALSE, MISSING, SPELLINGS, TRUE
+from tsad.io.parsing.cells import CURRENCY, FALSE, MISSING, SPELLINGS, TRUE, kind_of
+from tsad.io.parsing.units import split_units
 from tsad.io.table import Table, converted, is_text, mask, plain_text
 from tsad.types import BoolArray, FloatArray
 
@@ -26,6 +26,9 @@ class Numbers:
     values: FloatArray
     """NaN where a cell is missing or unreadable."""
     unreadable: BoolArray
+    unit: str = ""
+    """The unit that the cells were written with, or converted to."""
+    log: ReadLog = field(default_factory=ReadLog)
 
     @property
     def known(self) -> BoolArray:
@@ -44,51 +47,56 @@ class NumberReader:
     options: ReadOptions
     marks: dict[int, str] = field(default_factory=dict)
     units: dict[int, str] = field(default_factory=dict)
+    _logs: dict[int, ReadLog] = field(default_factory=dict)
 
     def read(self, table: Table, place: int) -> Numbers:
-        column = table.columns[place]
-        unreadable = np.zeros(len(column), dtype=bool)
+        column, log = table.columns[place], self._logs.setdefault(place, ReadLog())
         if is_text(column):
-            values, unreadable = self._read_text(table, place)
+            values, unreadable = self._read_text(table, place, log)
         else:
-            try:
-                values = np.full(len(column), np.nan) if _is_opaque(column) else _floats(column)
-            except pa.ArrowException:
-                values = np.full(len(column), np.nan)
+            values = _typed(column)
             unreadable = np.isnan(values) & ~mask(column.is_null(nan_is_null=True))
-        return Numbers(without_stand_ins(values, self.options), unreadable)
+        unit = "s" if pa.types.is_duration(column.type) else self.units.get(place, "")
+        return Numbers(without_stand_ins(values, self.options), unreadable, unit, log)
 
-    def _read_text(self, table: Table, place: int) -> tuple[FloatArray, BoolArray]:
-        column = table.columns[place]
-        if self._settled(place) != ",":
+    def _read_text(self, table: Table, place: int, log: ReadLog) -> tuple[FloatArray, BoolArray]:
+        column, name = table.columns[place], quote(table.names[place])
+        if self.decimal(table, place) != ",":
             with suppress(pa.ArrowInvalid):
                 values = _floats(column)
                 if "." in _marks_shown(column[:_SAMPLE]):
                     self.marks[place] = "."
-                if self._settled(place) or not _any(column, "[.]"):
+                if self.decimal(table, place) or not _any(column, "[.]"):
                     self.units.setdefault(place, "")
                     return values, np.zeros(len(column), dtype=bool)
         text = plain_text(column)
-        given = [word.strip().lower() for word in self.options.missing]
+        words = [word for word in table.declared.missing if kind_of(word) == "text"]
+        given = [word.strip().lower() for word in (*self.options.missing, *words)]
         missing = mask(pc.is_in(text, pa.array([*MISSING, *given])))
-        text = _undecorated(text, self.units.setdefault(place, _shared_unit(text.filter(~missing))))
+        factors: FloatArray | float = 1.0
+        if split := split_units(column, ~missing, self.units.get(place)):
+            text, factors, self.units[place] = plain_text(split.numbers), split.factors, split.unit
+            if (split.factors != 1).any():
+                scale = f"in {split.unit}" if split.unit else "as plain numbers"
+                log.say(f"The column {name} changes its unit; read all of it {scale}.")
+        text = _undecorated(text)
         values = np.full(len(text), np.nan)
-        mark = self._settled(place) or self._decimal_mark(table, place, text)
+        mark = self.decimal(table, place) or self._decimal_mark(table, place, text, log)
         # A cell that makes sense only with the other mark is read with that, unless one was given.
         for decimal in (mark,) if self.options.decimal else (mark, _OTHER[mark]):
             rest = np.flatnonzero(np.isnan(values) & ~missing)
             values[rest] = _parse(text.take(rest), decimal)
             if decimal != mark and not np.isnan(values[rest]).all():
-                name = quote(table.names[place])
-                table.notes.say(f"The column {name} mixes decimal points and commas; read both.")
-        for words, value in ((TRUE, 1.0), (FALSE, 0.0)):
-            values[mask(pc.is_in(text, pa.array(words)))] = value
-        return values, np.isnan(values) & ~missing
+                log.say(f"The column {name} mixes decimal points and commas; read both.")
+        for truths, value in ((TRUE, 1.0), (FALSE, 0.0)):
+            values[mask(pc.is_in(text, pa.array(truths)))] = value
+        with np.errstate(over="ignore"):
+            return values * factors, np.isnan(values) & ~missing
 
-    def _settled(self, place: int) -> str | None:
-        return self.options.decimal or self.marks.get(place)
+    def decimal(self, table: Table, place: int) -> str | None:
+        return self.options.decimal or self.marks.get(place) or table.declared.decimal
 
-    def _decimal_mark(self, table: Table, place: int, text: pa.Array) -> str:
+    def _decimal_mark(self, table: Table, place: int, text: pa.Array, log: ReadLog) -> str:
         """Decide from the column, or from the other columns, or else from the delimiter."""
         shown = _marks_shown(text)
         doubtful = text.filter(pc.match_substring_regex(text, _EITHER))
@@ -98,10 +106,10 @@ class NumberReader:
             texts = [column[:_SAMPLE] for column in table.columns if is_text(column)]
             shown = set().union(*(_marks_shown(plain_text(column)) for column in texts))
             # Files with commas between cells and points in numbers are too common to doubt.
-            shown = set() if shown == {","} and _delimiter(table) == "," else shown
-        mark = shown.pop() if len(shown) == 1 else _guess(table, place, text, doubtful)
+            shown = set() if shown == {","} and table.declared.delimiter == "," else shown
+        mark = shown.pop() if len(shown) == 1 else _guess(table, place, text, doubtful, log)
         if mark == ",":
-            table.notes.inferred["decimal"] = mark
+            log.inferred["decimal"] = mark
         self.marks[place] = mark
         return mark
 
@@ -116,13 +124,13 @@ def without_stand_ins(values: FloatArray, options: ReadOptions) -> FloatArray:
     return np.where(absent, np.nan, values) if absent.any() else values
 
 
-def _guess(table: Table, place: int, text: pa.Array, doubtful: pa.Array) -> str:
+def _guess(table: Table, place: int, text: pa.Array, doubtful: pa.Array, log: ReadLog) -> str:
     """The mark where only cells like ``1,234`` have one.
 
     If all cells have it, a wrong guess changes the unit and no event. If many lack it, it groups
     thousands, for nobody writes 987 beside 1,020 with decimals in mind.
     """
-    example, delimiter = doubtful[0].as_py(), _delimiter(table)
+    example, delimiter = doubtful[0].as_py(), table.declared.delimiter
     seen = example[-4]
     bare = len(pc.unique(text.filter(pc.match_substring_regex(text, r"^-?\d{3}$"))))
     unmarked = _any(text, r"^-?[1-9]\d{0,2}$")
@@ -143,16 +151,18 @@ def _guess(table: Table, place: int, text: pa.Array, doubtful: pa.Array) -> str:
         )
     if "," in (seen, mark):
         meant = example.replace(_OTHER[mark], "").replace(",", ".")
-        table.notes.say(f"Read {where} as {meant}; if that is wrong, give --decimal.")
+        log.say(f"Read {where} as {meant}; if that is wrong, give --decimal.")
     return mark
 
 
-def _delimiter(table: Table) -> str | None:
-    return table.notes.inferred.get("delimiter")
-
-
-def _is_opaque(column: pa.Array) -> bool:
-    return pa.types.is_temporal(column.type) or pa.types.is_nested(column.type)
+def _typed(column: pa.Array) -> FloatArray:
+    """Durations count in seconds. Stamps and nested values are no numbers."""
+    if pa.types.is_duration(column.type):
+        return column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
+    if not (pa.types.is_temporal(column.type) or pa.types.is_nested(column.type)):
+        with suppress(pa.ArrowException):
+            return _floats(column)
+    return np.full(len(column), np.nan)
 
 
 def _floats(column: pa.Array) -> FloatArray:
@@ -173,21 +183,8 @@ def _marks_shown(text: pa.Array) -> set[str]:
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
 
-def _shared_unit(text: pa.Array) -> str:
-    """What nearly all cells end with, such as ``%`` or `` kw``."""
-    unit = re.fullmatch(
-        r"[^a-z]*\d\)?( ?[^\d\s.,)/:-]\S{0,7})", text[0].as_py() if len(text) else ""
-    )
-    if not unit or re.match(r"[ed][+-]?\d", unit[1]):
-        return ""
-    return unit[1] if mask(pc.ends_with(text, unit[1])).mean() > 0.9 else ""
-
-
-def _undecorated(text: pa.Array, unit: str) -> pa.Array:
-    """Drop the unit and any currency sign, and put each minus in front."""
-    if unit:
-        bare = pc.utf8_slice_codeunits(text, 0, -len(unit))
-        text = pc.if_else(pc.ends_with(text, unit), bare, text)
+def _undecorated(text: pa.Array) -> pa.Array:
+    """Drop any currency sign, and put each minus in front."""
     if _any(text, f"{CURRENCY}|[)-]$|^- "):
         text = pc.replace_substring_regex(text, f" ?{CURRENCY} ?", "")
         text = pc.replace_substring_regex(text, r"^(?:\((.+)\)|(.+)-|- (.+))$", r"-\1\2\3")

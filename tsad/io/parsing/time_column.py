@@ -2,26 +2,29 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsad.data import names
-from tsad.data.read_log import count, listing, quote
+from tsad.data.read_log import ReadLog, count, quote
 from tsad.data.timeaxis import TimeAxis
 from tsad.errors import InputError
 from tsad.io.options import ReadOptions
+from tsad.io.parsing.calendar_columns import calendar_parts, calendar_text, clock_parts
 from tsad.io.parsing.cells import Kind, kind_of
 from tsad.io.parsing.numbers import NumberReader
-from tsad.io.parsing.timestamps import StampReader, Stamps, epoch_unit
-from tsad.io.table import Table, converted, is_text, text_of
+from tsad.io.parsing.timestamps import StampReader, Stamps, epoch_unit, range_starts
+from tsad.io.table import Table, as_text, converted, is_text, plain_text, text_of
 from tsad.types import FloatArray
 
 _SAMPLE = 50
 _FEWEST_FOR_A_COUNTER = 8
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+_HOURS = ("hour", "hr", "hh", "hourofday", "hourending")
+_DATES = ({"year", "month", "day"}, {"year", "day of year"})
 
 
 @dataclass
@@ -32,23 +35,32 @@ class TimeColumn:
     numeric: bool
     numbers: NumberReader
     stamps: StampReader
+    parts: tuple[str, ...] = ()
+    """What each column counts, where the date is split over columns."""
+    repeated: tuple[int, ...] = ()
+    """Columns that give the same date once more, in parts."""
+    log: ReadLog = field(default_factory=ReadLog)
 
     def name(self, table: Table) -> str:
         return ",".join(table.names[place] or "index" for place in self.places)
 
     def read(self, table: Table) -> Stamps:
         columns = [table.columns[place] for place in self.places]
+        if self.parts:
+            return self.stamps.from_cells(
+                calendar_text(dict(zip(self.parts, columns, strict=True)))
+            )
         if self.numeric and len(columns) == 1:
             numbers = _exact_numbers(table, self.places[0], self.numbers)
-            return self.stamps.from_numbers(numbers, self.name(table), table.notes)
+            return self.stamps.from_numbers(numbers, self.name(table))
         if len(columns) == 1 and (is_text(columns[0]) or pa.types.is_temporal(columns[0].type)):
-            return self.stamps.from_cells(columns[0], table.notes)
-        return self.stamps.from_cells(_joined(columns, self.numeric), table.notes)
+            return self.stamps.from_cells(columns[0])
+        return self.stamps.from_cells(_joined(columns))
 
-    def axis(self, table: Table) -> TimeAxis:
+    def axis(self, table: Table, stamps: Stamps) -> tuple[TimeAxis, ReadLog]:
         """The stamps, with the few that are missing or unreadable set between their neighbours."""
-        stamps, name = self.read(table), self.name(table)
-        values, lost = stamps.values, np.flatnonzero(~stamps.known)
+        name, values, lost = self.name(table), stamps.values, np.flatnonzero(~stamps.known)
+        log = self.log + stamps.log + ReadLog({"time_column": name})
         if len(lost):
             cell = " ".join(text_of(table.columns[at][lost[0]].as_py()) for at in self.places)
             example = f"{quote(cell)} on {table.place(lost[0])}"
@@ -58,41 +70,73 @@ class TimeColumn:
                     f"time, such as {example}; give --time-format, or --time-column none."
                 )
             values = _interpolated(stamps)
-            table.notes.say(
+            log.say(
                 f"Estimated {count(len(lost), 'missing or unreadable time stamp')} from the "
                 f"neighbouring rows, starting with {example}."
             )
-        table.notes.inferred["time_column"] = name
-        return TimeAxis(values, stamps.offsets, name)
+        return TimeAxis(values, stamps.offsets, name), log
 
 
 def find_time(
     table: Table, free: Sequence[int], options: ReadOptions, numbers: NumberReader
 ) -> TimeColumn | None:
-    """The time column that was named, or else the best among the ``free`` columns."""
-    given = options.time_column
+    """The time column that was named or declared, or else the best among the ``free`` columns."""
+    given, reader = options.time_column, StampReader(options)
     if given is not None and str(given).lower() == "none" and given not in table.names:
         return None
     if given is not None:
-        places = names.find_columns(str(given), table.names)
-        numeric = all(_is_numeric(table.columns[place]) for place in places)
-        spelled = options.time_format is not None and len(places) == 1
-        return TimeColumn(places, numeric and not spelled, numbers, StampReader(options))
+        return _given(table, names.find_columns(str(given), table.names), numbers, reader)
+    if table.declared.time is not None:
+        return _given(table, [table.declared.time], numbers, reader)
     if table.bare:
         return None
-    places = _stamp_columns(table, free, options)
-    counted = _calendar_columns(table, free) or _counter_column(table, free, numbers)
-    if counted and places and _distinct(table, counted) > 2 * _distinct(table, places):
-        places = []
-    if not places and not counted:
+    places, calendar = _stamp_columns(table, free, options), calendar_parts(table, free)
+    if len(places) == 1 and _is_clock(table, places[0]) and calendar.keys() in _DATES:
+        parts = calendar | {"clock": places[0]}
+        return TimeColumn(list(parts.values()), False, numbers, reader, tuple(parts))
+    counted = list(calendar.values()) or _counter_column(table, free, numbers)
+    if counted and (not places or _distinct(table, counted) > 2 * _distinct(table, places)):
+        column = TimeColumn(
+            list(calendar.values()) or counted, True, numbers, reader, tuple(calendar)
+        )
+        return column if calendar else _announced(column, table)
+    if not places:
         return None
-    return TimeColumn(places or counted, not places, numbers, StampReader(options))
+    if len(places) == 2 and len(clock := clock_parts(table, free, places[1])) > 1:
+        parts = {"date": places[0]} | clock
+        return TimeColumn(list(parts.values()), False, numbers, reader, tuple(parts))
+    return TimeColumn(places, False, numbers, reader, repeated=tuple(calendar.values()))
+
+
+def _given(
+    table: Table, places: list[int], numbers: NumberReader, reader: StampReader
+) -> TimeColumn:
+    numeric = all(_is_numeric(table.columns[place]) for place in places)
+    if reader.options.time_format is not None and (len(places) == 1 or not numeric):
+        return TimeColumn(places, False, numbers, reader)
+    if len(calendar := calendar_parts(table, places)) == len(places):
+        return TimeColumn(list(calendar.values()), True, numbers, reader, tuple(calendar))
+    if numeric and len(places) > 1 and not _is_compact_date(table.columns[places[0]]):
+        return TimeColumn(places[:6], True, numbers, reader, _CALENDAR[: len(places)])
+    return TimeColumn(places, numeric, numbers, reader)
+
+
+def _announced(column: TimeColumn, table: Table) -> TimeColumn:
+    """Say so where numbers became the time under a name that a measurement could have."""
+    name = table.names[column.places[0]]
+    if names.is_time(name) or names.is_unnamed(name) or names.key(name) in ("t", "ts"):
+        return column
+    which = f"the column {quote(name)}" if table.header else f"column {column.places[0]}"
+    note = (
+        f"Took {which}, which rises steadily, for the time; --time-column none makes it a channel."
+    )
+    return replace(column, log=ReadLog(repairs=[note]))
 
 
 def _sample(column: pa.Array) -> list[str]:
     present = column.drop_null()
-    cells = present.take(np.arange(0, len(present), 1 + len(present) // _SAMPLE)).cast(pa.string())
-    return [cell for cell in cells.to_pylist() if kind_of(cell) != "missing"]
+    cells = present.take(np.arange(0, len(present), 1 + len(present) // _SAMPLE))
+    return [cell for cell in as_text(cells).to_pylist() if kind_of(cell) != "missing"]
 
 
 def _mostly(column: pa.Array, kind: Kind) -> bool:
@@ -119,11 +163,12 @@ def _stamp_columns(table: Table, free: Sequence[int], options: ReadOptions) -> l
     """The column of written stamps, with the clock that belongs to it if it holds only dates."""
     titled = [place for place in free if names.is_time(table.names[place])]
     found = [place for place in free if holds_stamps(table.columns[place])]
+    found = [at for at in found if not _is_measured_duration(table, at, found)]
     if options.time_format is not None:
         texts = [place for place in free if is_text(table.columns[place])]
         found = found or titled[:1] or texts[:1] or list(free[:1])
     samples = {place: _sample(table.columns[place]) for place in found}
-    clocks = [at for at in found if _is_clock(table.columns[at], samples[at])]
+    clocks = [at for at in found if _is_clock(table, at)]
     dates = [at for at in found if at not in clocks]
     if clocks and not dates:
         dates = [at for at in titled if _is_compact_date(table.columns[at])]
@@ -143,9 +188,21 @@ def _stamp_columns(table: Table, free: Sequence[int], options: ReadOptions) -> l
     return min(choices, key=lambda choice: (choice[0] not in titled, choice[0]))
 
 
-def _is_clock(column: pa.Array, sample: list[str]) -> bool:
+def _is_measured_duration(table: Table, place: int, stamps: list[int]) -> bool:
+    """A duration tells the time if it is named so, or if it rises and nothing else does."""
+    column, name = table.columns[place], table.names[place]
+    if not pa.types.is_duration(column.type) or names.is_time(name) or names.is_unnamed(name):
+        return False
+    moves = np.diff(column.drop_null().cast(pa.int64()).to_numpy())
+    dated = any(not pa.types.is_duration(table.columns[at].type) for at in stamps)
+    return dated or np.count_nonzero(moves > 0) < 0.9 * len(moves)
+
+
+def _is_clock(table: Table, place: int) -> bool:
+    column = table.columns[place]
     if not is_text(column):
         return pa.types.is_time(column.type) or pa.types.is_duration(column.type)
+    sample = _sample(column)
     starts = [cell.strip()[:4].partition(":")[1] == ":" for cell in sample]
     dotted = [len(cell) == 8 and cell.endswith(".00") for cell in sample]
     return 2 * max(sum(starts), sum(dotted)) > len(sample)
@@ -153,23 +210,13 @@ def _is_clock(column: pa.Array, sample: list[str]) -> bool:
 
 def _is_hour(table: Table, place: int, dates: list[int]) -> bool:
     """Whether a column of hours tells apart the rows of one day."""
-    if not dates or names.key(table.names[place]) not in ("hour", "hr", "hourofday", "hourending"):
+    if not dates or names.key(table.names[place]) not in _HOURS:
         return False
     return _distinct(table, [dates[0], place]) > _distinct(table, dates[:1])
 
 
 def _is_compact_date(column: pa.Array) -> bool:
     return _is_numeric(column) and all(len(cell) == 8 for cell in _sample(column))
-
-
-def _calendar_columns(table: Table, free: Sequence[int]) -> list[int]:
-    keys = {names.key(table.names[place]): place for place in free}
-    places: list[int] = []
-    for part in _CALENDAR:
-        if part not in keys or not _is_numeric(table.columns[keys[part]]):
-            break
-        places.append(keys[part])
-    return places if len(places) > 1 else []
 
 
 def _counter_column(table: Table, free: Sequence[int], numbers: NumberReader) -> list[int]:
@@ -213,7 +260,11 @@ def _tells_time(values: FloatArray, name: str | None, first: bool) -> bool:
         mostly = forward >= 0.9 and even > 0.9 and len(steps) > 60
         return (steady or mostly) and (since_1970 or even > 0.5 or first)
     strict = forward == 1 and len(moves) == len(values) - 1
-    return strict and (first or since_1970) and (even > 0.9 or (since_1970 and name is None))
+    if since_1970:
+        return strict and (even > 0.9 or name is None)
+    # A meter rises evenly too, and its uneven step is the anomaly.
+    counts = even == 1 or (even > 0.9 and (name is None or np.median(steps) == 1))
+    return strict and first and counts and not (steps % 1).any()
 
 
 def _exact_numbers(table: Table, place: int, numbers: NumberReader) -> np.ndarray:
@@ -225,19 +276,14 @@ def _exact_numbers(table: Table, place: int, numbers: NumberReader) -> np.ndarra
     return numbers.read(table, place).values
 
 
-def _joined(columns: list[pa.Array], calendar: bool) -> pa.Array:
-    try:
-        texts = [pc.utf8_trim_whitespace(column.cast(pa.string())) for column in columns]
-    except pa.ArrowException as error:
-        raise InputError(
-            f"Cannot read a time from {listing([c.type for c in columns])}."
-        ) from error
-    if calendar:
-        year, month, day, *clock = texts + [pa.scalar("1")] * (3 - len(texts))
-        texts = [pc.binary_join_element_wise(year, month, day, "-")]
-        texts += [pc.binary_join_element_wise(*[*clock, "0", "0"][:3], ":")] if clock else []
-    elif len(texts) > 1:
+def _joined(columns: list[pa.Array]) -> pa.Array:
+    texts = [as_text(column) for column in columns]
+    if len(texts) > 1:
         texts[0] = pc.replace_substring_regex(texts[0], r"[ T]00:00:00(\.0+)?$", "")
+        if pa.types.is_duration(columns[1].type):
+            texts[1] = as_text(pa.array(map(text_of, columns[1].to_pylist()), pa.string()))
+        elif not (starts := range_starts(plain := plain_text(texts[1]))).equals(plain):
+            texts[1] = starts
         texts[1] = pc.replace_substring_regex(texts[1], r"^(\d\d?)(\.0)?$", r"\1:00")
     return pc.binary_join_element_wise(*texts, " ")
 

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from tsad.data.read_log import ReadLog, quote
 from tsad.errors import InputError
 from tsad.io.options import ReadOptions
+from tsad.io.parsing.cells import RANGES
 from tsad.io.parsing.dates import Order, day_number, possible_orders, zone_minutes
 from tsad.io.table import converted, is_text, mask, plain_text
 from tsad.types import BoolArray, FloatArray, IntArray
@@ -18,7 +19,12 @@ from tsad.types import BoolArray, FloatArray, IntArray
 _DAY = 86_400
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103.
-_SERIAL_DAYS, _SERIAL_1970 = (20_000, 80_000), 25_569
+_DAY_NUMBERS = {  # The number of 1 January 1970 in each way of counting days.
+    "spreadsheet day numbers": 25_569,
+    "MATLAB day numbers": 719_529,
+    "Julian days": 2_440_587.5,
+}
+_DAYS_FROM_1970 = (-5569, 54_431)  # 1954 to 2119.
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _PARTS = (
     r"^(?:(?P<date>.*?)(?:, | - |[ t_:-]))??"
@@ -26,6 +32,9 @@ _PARTS = (
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>[a-z]{0,5} ?(?:[+-]\d\d?:?\d{0,2})?)"
     r"(?: [a-z]{3,4}|\[\S+\])?(?P<year> \d{4})?$"
 )
+_ABBREVIATION = r"^(?P<before>.*[^A-Za-z/])(?P<zone>[A-Z]{3,4}|Z)(?P<after>[^A-Za-z/]*)$"
+_ZONE_NAME = r"[A-Za-z]+(?:/[A-Za-z_-]+)+"
+_MAY_BE_RANGE = r" (?:-|to|bis) | \(|^\d{4}-.*(?:/|--)|^(?:\d\d?:\d\d|\d{8})-"
 _RESPELLINGS = (
     (r"^(\d{8})[t_ ](\d\d)(\d\d)(\d\d)?", r"\1 \2:\3:0\4"),
     (r"^(\d\d?:\d\d\.\d+)$", r"0:\1"),
@@ -41,6 +50,11 @@ class Stamps:
     """Wall-clock ``datetime64`` values, or numbers."""
     known: BoolArray
     offsets: IntArray | None = None
+    log: ReadLog = field(default_factory=ReadLog)
+
+    def take(self, rows: np.ndarray) -> "Stamps":
+        offsets = None if self.offsets is None else self.offsets[rows]
+        return Stamps(self.values[rows], self.known[rows], offsets, self.log)
 
 
 @dataclass
@@ -54,8 +68,15 @@ class StampReader:
     last_clock: float | None = None
     last_day: float | None = None
 
-    def from_numbers(self, numbers: np.ndarray, name: str, notes: ReadLog) -> Stamps:
+    def from_numbers(self, numbers: np.ndarray, name: str) -> Stamps:
         """Numbers stay as they are, unless they count from 1970 or spell a date."""
+        return replace(self._numbers(numbers, name, notes := ReadLog()), log=notes)
+
+    def from_cells(self, column: pa.Array) -> Stamps:
+        """Read text or one of Arrow's temporal types."""
+        return replace(self._cells(column, notes := ReadLog()), log=notes)
+
+    def _numbers(self, numbers: np.ndarray, name: str, notes: ReadLog) -> Stamps:
         known = ~np.isnan(numbers)
         if not known.any():
             return Stamps(numbers, known)
@@ -69,9 +90,9 @@ class StampReader:
             notes.inferred["time_format"] = self.unit
             stamps = _by_pattern(pa.array(numbers).cast(pa.string()), self.unit)
             return Stamps(stamps.values, known & stamps.known)
-        if self.unit == "serial":
-            notes.inferred["time_format"] = "spreadsheet day numbers"
-            seconds = (numbers - _SERIAL_1970) * _DAY
+        if self.unit in _DAY_NUMBERS:
+            notes.inferred["time_format"] = self.unit
+            seconds = (numbers - _DAY_NUMBERS[self.unit]) * _DAY
             whole = np.abs(seconds - np.round(seconds)).max() < 0.1
             seconds = np.round(seconds) if whole else seconds
             return Stamps(np.round(seconds * 1e3).astype("datetime64[ms]"), known)
@@ -82,23 +103,35 @@ class StampReader:
         micros = np.round(np.where(known, numbers, 0) * (1e6 / _PER_SECOND[self.unit]))
         return Stamps(micros.astype("datetime64[us]"), known)
 
-    def from_cells(self, column: pa.Array, notes: ReadLog) -> Stamps:
-        """Read text or one of Arrow's temporal types."""
+    def _cells(self, column: pa.Array, notes: ReadLog) -> Stamps:
         if not is_text(column):
             return (
                 _typed(column) if not pa.types.is_time(column.type) else self._text(column, notes)
             )
         if self.options.time_format is not None:
             notes.inferred["time_format"] = self.options.time_format
-            return _by_pattern(pc.utf8_trim_whitespace(column), self.options.time_format)
+            return self._patterned(pc.utf8_trim_whitespace(column), self.options.time_format)
         with suppress(pa.ArrowInvalid):
             stamps = _typed(converted(column, pa.timestamp("us")))
             notes.inferred["time_format"] = "year first"
             return stamps
         return self._text(column, notes)
 
+    def _patterned(self, text: pa.Array, pattern: str) -> Stamps:
+        if pattern in ("%H%M", "%H%M%S"):  # As numbers, these have lost their leading zeros.
+            padded = pc.utf8_lpad(text, len(pattern), "0")
+            text = pc.if_else(pc.utf8_is_digit(text), padded, text)
+        stamps = _by_pattern(text, pattern)
+        if re.search("%[aAbBcdGjmsuUVwWxyY]", pattern) or not re.search("%[HIMSX]", pattern):
+            return stamps
+        seconds = (stamps.values - stamps.values.astype("M8[D]")) / np.timedelta64(1, "s")
+        return self._clock_only(np.nan_to_num(seconds), stamps.known)
+
     def _text(self, column: pa.Array, notes: ReadLog) -> Stamps:
-        parts, text = _split(plain_text(column.cast(pa.string())))
+        written = plain_text(column.cast(pa.string()))
+        if not (starts := range_starts(written)).equals(written):
+            notes.inferred["time_ranges"] = "Each range of time is placed at its start."
+        parts, text = _split(starts)
         timed = mask(parts.is_valid())
         dated = pc.binary_join_element_wise(parts.field("date"), parts.field("year"), "")
         dates = pc.if_else(timed, dated, text).dictionary_encode()
@@ -152,6 +185,15 @@ class StampReader:
                 self.order = order
         notes.inferred["time_format"] = order
         return days[which]
+
+
+def range_starts(text: pa.Array) -> pa.Array:
+    """Plain text with each range of time, such as ``10:00 - 10:15``, cut down to its start."""
+    if not pc.any(pc.match_substring_regex(text, _MAY_BE_RANGE)).as_py():
+        return text
+    for pattern, replacement in RANGES:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return pc.utf8_trim_whitespace(text)
 
 
 def _check_given_order(order: Order, days: FloatArray, texts: list[str]) -> None:
@@ -245,8 +287,13 @@ def _offsets(zones: pa.Array, known: BoolArray, notes: ReadLog) -> IntArray | No
         return None
     if (known & ~zoned).any():
         notes.say("Gave the time stamps that name no zone the zone of the stamp before them.")
-    latest = np.maximum.accumulate(np.where(zoned, np.arange(len(zoned)), zoned.argmax()))
-    return offsets[latest].astype(np.int16)
+    return _carried(offsets, zoned)
+
+
+def _carried(minutes: FloatArray, known: BoolArray) -> IntArray:
+    """The offsets, in which an unknown one is that of the stamp before."""
+    latest = np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))
+    return np.round(np.nan_to_num(minutes[latest])).astype(np.int16)
 
 
 def _typed(column: pa.Array) -> Stamps:
@@ -257,26 +304,49 @@ def _typed(column: pa.Array) -> Stamps:
     if pa.types.is_date(column.type):
         column = column.cast(pa.timestamp("s"))
     instants = column.to_numpy(zero_copy_only=False)
-    if column.type.tz is None:
+    if column.type.tz is None or not known.any():
         return Stamps(instants, known)
+    if column.type.tz == "UTC":
+        return Stamps(instants, known, np.zeros(len(known), dtype=np.int16))
     wall = column.to_pandas().dt.tz_localize(None).to_numpy()
-    minutes = np.where(known, (wall - instants) / np.timedelta64(1, "m"), 0)
-    return Stamps(wall, known, np.round(minutes).astype(np.int16))
+    return Stamps(wall, known, _carried((wall - instants) / np.timedelta64(1, "m"), known))
 
 
 def _by_pattern(text: pa.Array, pattern: str) -> Stamps:
+    if "%Z" in pattern and (stamps := _with_zone_names(text, pattern)):
+        return stamps
+    values, known = _parsed(text, pattern)
+    if "%z" in pattern:
+        found = pc.extract_regex(text.fill_null(""), r"(?P<zone>[+-]\d\d:?\d\d|Z|)\D*$")
+        offsets = _offsets(pc.utf8_lower(found.field("zone")), known, ReadLog())
+    elif "%Z" in pattern and known.any():  # A name such as Europe/Berlin.
+        bare = pc.replace_substring_regex(text, _ZONE_NAME, "")
+        wall = _parsed(bare, pattern.replace("%Z", ""))[0]
+        offsets = _carried((wall - values) / np.timedelta64(1, "m"), known)
+    else:
+        offsets = None
+    return Stamps(values if offsets is None else values + offsets.astype("m8[m]"), known, offsets)
+
+
+def _with_zone_names(text: pa.Array, pattern: str) -> Stamps | None:
+    """Stamps with abbreviations such as CEST, which ``strptime`` does not know."""
+    found = pc.extract_regex(text.fill_null(""), _ABBREVIATION)
+    if 2 * found.null_count > len(text):
+        return None
+    bare = pc.replace_substring_regex(text, _ABBREVIATION, r"\1\3")
+    values, known = _parsed(bare, pattern.replace("%Z", ""))
+    return Stamps(values, known, _offsets(pc.utf8_lower(found.field("zone")), known, ReadLog()))
+
+
+def _parsed(text: pa.Array, pattern: str) -> tuple[np.ndarray, BoolArray]:
+    """The stamps, in UTC where they have a zone, and which could be read."""
     import pandas as pd
 
     try:
         parsed = pd.to_datetime(text.to_pandas(), format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
         raise InputError(f"--time-format {pattern!r} is no valid pattern: {error}.") from error
-    values, known = parsed.dt.tz_localize(None).to_numpy(), parsed.notna().to_numpy()
-    if "%z" not in pattern:
-        return Stamps(values, known)
-    zones = pc.extract_regex(text.fill_null(""), r"(?P<zone>[+-]\d\d:?\d\d|Z|)\D*$").field("zone")
-    offsets = _offsets(pc.utf8_lower(zones), known, ReadLog())
-    return Stamps(values if offsets is None else values + offsets.astype("m8[m]"), known, offsets)
+    return parsed.dt.tz_localize(None).to_numpy(), parsed.notna().to_numpy().copy()
 
 
 def epoch_unit(numbers: np.ndarray) -> str | None:
@@ -307,6 +377,10 @@ def _unit(numbers: np.ndarray, name: str) -> str:
             and _by_pattern(text, _COMPACT[digits]).known.all()
         ):
             return _COMPACT[digits]
-    if _SERIAL_DAYS[0] < low <= high < _SERIAL_DAYS[1] and _counts_days(numbers, name):
-        return "serial"
+    for unit, origin in _DAY_NUMBERS.items():
+        recent = (
+            _DAYS_FROM_1970[0] < float(low) - origin <= float(high) - origin < _DAYS_FROM_1970[1]
+        )
+        if recent and _counts_days(numbers, name):
+            return unit
     return epoch_unit(numbers) or "none"
