@@ -74,8 +74,6 @@ def _label_columns(
 
 
 def _is_measured(values: np.ndarray) -> bool:
-    """Labels have a few values, or number the anomalies among rows that are mostly 0."""
-    kinds, times = np.unique(values[~np.isnan(values)], return_counts=True)
-    if len(kinds) <= _MOST_KINDS_OF_LABEL:
-        return len(kinds) > 3 and bool((kinds % 1).any() and kinds.min() < 0)
-    return bool((kinds % 1).any() or 2 * times.max() < times.sum())
+    """Labels have a few values, or grade the anomalies among rows that are mostly 0."""
+    known = values[~np.isnan(values)]
+    return len(np.unique(known)) > _MOST_KINDS_OF_LABEL and np.mean(known == 0).item() < 0.25
