@@ -1,5 +1,9 @@
 """Repair removes planted faults, and changes nothing else."""
 
+import resource
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,3 +105,39 @@ def test_the_command_never_overwrites_its_inputs(model, tmp_path, monkeypatch, c
     assert (
         pd.read_csv("out.csv").repaired.sum() == 20 and (tmp_path / "in.csv").read_bytes() == before
     )
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "feather"])
+def test_a_pandas_index_stays_the_index(suffix, model, tmp_path):
+    given = FAULTY.set_index("time").rename_axis(None)
+    given.to_parquet(tmp_path / "in.parquet")
+    tsad.repair(tmp_path / "in.parquet", model=model).save(tmp_path / f"out.{suffix}")
+    after = getattr(pd, f"read_{suffix}")(tmp_path / f"out.{suffix}")
+    assert after.index.equals(given.index) and list(after)[:3] == ["flow", "head", "repaired"]
+
+
+def test_a_long_table_is_repaired_in_its_own_cells_and_units(model, tmp_path):
+    long = FAULTY.melt("time", var_name="sensor")
+    long.assign(value=long.value.astype(str) + " kW").to_csv(tmp_path / "in.csv", index=False)
+    tsad.repair(tmp_path / "in.csv", model=model).save(tmp_path / "out.csv")
+    after = pd.read_csv(tmp_path / "out.csv")
+    assert np.flatnonzero(after.repaired).tolist() == list(range(600, 620))
+    assert after.value.str.endswith(" kW").all()
+    np.testing.assert_allclose(
+        read(tmp_path / "out.csv").values, tsad.repair(FAULTY, model=model).values
+    )
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet", "csv"])
+def test_a_full_disk_gives_one_sentence(suffix, model, tmp_path):
+    model.save(tmp_path / "model")
+    FAULTY.to_csv(tmp_path / "in.csv", index=False)
+    done = subprocess.run(
+        [sys.executable, "-m", "tsad", "repair", "in.csv", "--model", "model", "-o", f"r.{suffix}"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)),
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
+    assert not (tmp_path / f"r.{suffix}").exists()

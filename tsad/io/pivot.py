@@ -155,7 +155,7 @@ def _swept(times: FloatArray, series: IntArray, step: float) -> list[int]:
     rows, row, start, last = [], 0, times[0], times[0]
     present: set[int] = set()
     for moment, code in zip(times.tolist(), series.tolist(), strict=True):
-        if code in present or moment - start >= step or moment - last > 0.75 * step:
+        if code in present or moment - start >= step or moment - last > 0.9 * step:
             row, start, present = row + 1, moment, set()
         present.add(code)
         rows.append(row)

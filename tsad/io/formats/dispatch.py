@@ -44,7 +44,7 @@ from tsad.io.options import ReadOptions
 from tsad.io.source import plain_name, read_bytes, title_of
 from tsad.io.table import Table, simplified
 
-BINARY: tuple[Format, ...] = (workbook, parquet, feather, npy, sqlite, wav, matlab, hdf5, tdms)
+BINARY: tuple[Format, ...] = (workbook, parquet, feather, npy, sqlite, wav, hdf5, matlab, tdms)
 TEXT: tuple[Format, ...] = (
     *(prometheus, cloudwatch, influx_json, home_assistant, sadf, json_records),
     *(influx_csv, line_protocol, sar, lvm, ndbc, report, delimited),

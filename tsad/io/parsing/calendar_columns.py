@@ -60,6 +60,8 @@ def _find(table: Table, free: Sequence[int], part: str, found: dict[str, int]) -
         name = names.key(re.sub(r"[(\[].*", "", table.names[place]))
         if place in found.values() or not re.fullmatch(_PARTS[part][0], name):
             continue
+        if name == "min" and "max" in map(names.key, table.names):
+            continue
         beside = (part != "minute" and part != "second") or place - 1 in found.values()
         if (beside or name == part) and _fits(table, place, part):
             return place
