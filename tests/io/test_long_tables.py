@@ -62,6 +62,11 @@ def test_keys_that_join_to_the_same_text_stay_apart():
     assert [found.values[:, 0].tolist() for found in groups.values()] == [A.tolist(), B.tolist()]
 
 
+def test_numbers_under_a_vague_name_are_no_plain_key():
+    with pytest.raises(InputError, match="--group-by slot"):
+        read(LONG.drop(columns="sensor").assign(slot=np.repeat([1, 2], N)))
+
+
 def test_very_many_series_are_examined_apart():
     many = pd.DataFrame(
         {"time": np.tile(TIMES[:5], 1200), "store": np.repeat(np.arange(1200), 5), "v": 1.5}

@@ -113,6 +113,10 @@ def test_sar_passes_midnight_and_follows_the_locale(tmp_path):
     for date, clock, cells in (("03/04/2025", "%I:%M:%S %p", rows), ("04.03.2025", "%T", commas)):
         recording = read_text(tmp_path, sar(date, times.strftime(clock), cells))
         assert_series(recording, {"%user": A, "%idle": B}, times)
+    headless = sar("", times.strftime("%T"), rows).partition("\n\n")[2]
+    assert_series(
+        read_text(tmp_path, headless), {"%user": A, "%idle": B}, 84_600 + 60 * np.arange(N)
+    )
     doubtful = sar("04/03/2025", times.strftime("%T"), rows)
     with pytest.raises(InputError, match="--day-first"):
         read_text(tmp_path, doubtful)

@@ -24,6 +24,7 @@ REPORTS = {
     "total first": f"{HEAD}Total,{SUMS}\n{BODY}",
     "unnamed total first": f"{HEAD},{SUMS}\n{BODY}",
     "unnamed total last": f"{HEAD}{BODY},{SUMS}\n",
+    "total of distinct users": f"{HEAD},400,900\n{BODY}",
     "total with its name last": f"{HEAD},7,9,Grand total\n{BODY}",
     "subtotals": HEAD + "".join([*ROWS[:31], "December total,1,2\n", *ROWS[31:], "Subtotal,3,4\n"]),
     "unnamed subtotal": HEAD
@@ -72,6 +73,7 @@ def test_a_spike_without_a_stamp_is_no_total(tmp_path):
         ("year,doy,hhmm", "%Y,%j,%H%M", HOURS),
         ("Date,Hour,Minute", "%F,%H,%M", pd.date_range("2024-12-31 23:00", periods=N, freq="5min")),
         ("Date/Time,Year,Month,Day", "%F,%Y,%m,%d", DAYS),
+        ("YYYYMMDD,HH", "%Y%m%d,%H", HOURS),
         ("YEAR,DOY", "%Y,%j", DAYS),
         ("Year,Week", "%G,%V", pd.date_range("2024-01-01", periods=N, freq="W-MON")),
         ("Jahr,Monat", "%Y,%B", pd.date_range("1890-01-01", periods=N, freq="MS")),
@@ -81,6 +83,13 @@ def test_a_date_split_over_columns(header, pattern, times, tmp_path):
     assert_series(
         read_text(tmp_path, f"{header},a,b\n" + lines(times.strftime(pattern), A, B)), BOTH, times
     )
+
+
+def test_a_written_duration_is_no_clock(tmp_path):
+    seconds = np.round(10 * A)
+    written = pd.to_datetime(seconds, unit="s").strftime("%T")
+    recording = read_text(tmp_path, "Date,Avg. Session Duration\n" + lines(DATES, written))
+    assert_series(recording, {"Avg. Session Duration": seconds}, DAYS)
 
 
 def test_a_minimum_is_no_minute():
@@ -103,6 +112,7 @@ def test_months_as_columns(tmp_path):
     [
         ("MTU", "%d.%m.%Y %H:%M - ", "%d.%m.%Y %H:%M", HOURS),
         ("MTU", "%d/%m/%Y %T (CET) - ", "%d/%m/%Y %T (CET)", HOURS),
+        ("MTU,Area", '"%d/%m/%Y %T - ', '%d/%m/%Y %T","BZN|PT"', HOURS),
         ("period", "%F %H:%M \u2013 ", "%H:%M", HOURS),
         ("period", "%FT%TZ/", "%FT%TZ", HOURS),
         ("period", "%FT%T/", "PT1H", HOURS),

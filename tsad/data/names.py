@@ -14,15 +14,16 @@ REPAIR_MARK, REPAIRED_CHANNELS = "repaired", "repaired_channels"
 
 _TIME = re.compile(
     r"(unix|epoch|utc|local|gmt|event|elapsed)?"
-    r"(time|timestamps?|date|datetime|dateandtime|epoch|unix|elapsed"
+    r"(time|timestamps?|date|datetime|dateandtime|epoch|unix|elapsed|yyyymmdd(hh(mm)?)?"
     r"|zeit|zeitstempel|uhrzeit|datum|fecha|hora|heure|temps|tijd|czas|дата|время|时间|日期|日時)"
     r"(utc|local|gmt|unix|epoch|s|secs?|seconds|ms|millis|us|ns|min|h)?"
 )
 _MAYBE_TIME = re.compile(
-    r".*(time|stamp|date).*|ts?|tms|ds|dt|(created|updated|recorded)at|step|sample|tick|frame|cycle"
+    r".*(time|stamp|date|datum).*|ts?|tms|ds|dt|(created|updated|recorded)at|step|sample|tick|frame|cycle"
     r"|xvalue|mtu"
     r"|(milli)?seconds?|secs?|ms|minutes?|hours?|days?|week|month|year|period"
 )
+_DURATION = re.compile(r"duration|dauer|latency|\b(avg|average|mean)\b|time (on|spent)", re.I)
 _INDEX = re.compile(
     r"|unnamed\d+|index|idx|level0|indexlevel\d|id|row|rowid|row(num|number)|no|nr|record|seq"
 )
@@ -44,6 +45,11 @@ def is_time(name: str) -> bool:
 def may_be_time(name: str) -> bool:
     """Whether a name is also given to measurements, as ``T`` and ``response_time`` are."""
     return bool(_MAYBE_TIME.fullmatch(key(re.sub(r"[(\[].*", "", name))))
+
+
+def is_duration(name: str) -> bool:
+    """Whether a name says that cells such as ``00:02:20`` are lengths of time, and no clock."""
+    return bool(_DURATION.search(name))
 
 
 def names_a_series(name: str) -> bool:

@@ -87,12 +87,11 @@ def find_keys(
     for key in [*([place] for place in places), *([texts] if len(texts) > 1 else [])]:
         codes, name = series_codes(table, key), ",".join(table.names[at] or str(at) for at in key)
         series = codes.max() + 1
-        most = (
-            len(table) / 4 if key[0] in texts or names.names_a_series(name) else 1.2 * rows_a_stamp
-        )
+        plain = key[0] in texts or names.names_a_series(name)  # Numbers may be a part of the time.
+        most = len(table) / 4 if plain else 1.2 * rows_a_stamp
         if 1 < series <= most and len(np.unique(stamps * series + codes)) > 0.98 * len(table):
             narrow = series * (len(roles.values) - 1) <= limits.MOST_COLUMNS / 5
-            if len(key) == 1 and narrow and _overlap(moments, rows_by_code(codes)):
+            if len(key) == 1 and plain and narrow and _overlap(moments, rows_by_code(codes)):
                 return key, ReadLog()
             raise InputError(
                 f"The time stamps repeat for each value of {quote(name)}, so the table holds "

@@ -24,6 +24,9 @@ def total_rows(table: Table, roles: Roles, dated: BoolArray) -> BoolArray:
         stated, between = values[undated], np.diff(running[edges])
         between[0] = running[undated[0]]
         largest = np.abs(np.nan_to_num(values[dated])).max()
+        # Distinct users, say, add up to less than their sum, but to far more than any one row.
+        outer = (undated < dated.argmax()) | (undated >= len(dated) - dated[::-1].argmax())
+        totals[undated] |= outer & (stated > 3 * largest) & (stated < running[-1])
         for sums in (running[-1], between[:-1], between[1:]):
             totals[undated] |= (np.abs(stated - sums) <= 1e-3 * np.abs(sums)) & (
                 np.abs(sums) > largest

@@ -24,6 +24,7 @@ DEVICES = {
 
 _BANNER = re.compile(r"Linux \S+ \((?P<host>[^)]*)\)\s+(?P<date>\d[\d./年月日-]{5,10})")
 _ROW = re.compile(r"(\d\d?)[:.时時](\d\d)[:.分](\d\d)秒?(?: ?([AP]M))?\s+(.*)", re.I)
+_HEADER = re.compile(r"\d\d:\d\d:\d\d( [AP]M)? +([A-Za-z]+ +)?(%[a-z]+|kb[a-z]+|\S+/s|runq-sz) ")
 _NUMBER = re.compile(r"-?\d[\d.,]*[%kMGTPB]?")
 _DAY = 86_400
 _LONGEST_SETBACK = 7200  # A clock that goes back further has passed midnight.
@@ -66,7 +67,9 @@ def _unit(name: str) -> str:
 def sniff(content: Content) -> bool:
     lines = [line.strip() for line in content.head.split("\n", 12)[:12]]
     rows = [line for line in lines if _ROW.match(line)]
-    return any(map(_BANNER.match, lines[:3])) and bool(rows) and " PID " not in rows[0]
+    if not rows or " PID " in rows[0]:
+        return False
+    return any(map(_BANNER.match, lines[:3])) or bool(_HEADER.match(lines[0]))
 
 
 def read(content: Content, options: ReadOptions) -> Table:
@@ -75,7 +78,7 @@ def read(content: Content, options: ReadOptions) -> Table:
     activities, restarts, lost = Activities(), 0, []
     header: tuple[str, ...] = ()
     clocks: dict[tuple[str, ...], int] = {}
-    host, midnight = "", datetime(1970, 1, 1)
+    host, midnight = "", None
     for number, line in enumerate(lines, 1):
         if banner := _BANNER.match(line):
             host, midnight, clocks = banner["host"], days[banner["date"]], {}
@@ -96,7 +99,8 @@ def read(content: Content, options: ReadOptions) -> Table:
             values = [
                 c if name in DEVICES else _binary(c) for name, c in zip(header, cells, strict=True)
             ]
-            activities.add(host, midnight + timedelta(seconds=second), header, values)
+            time = midnight + timedelta(seconds=second) if midnight else second
+            activities.add(host, time, header, values)
     if lost:
         log.say(
             f"Skipped {count(len(lost), 'line')} of another width than the header, starting with "

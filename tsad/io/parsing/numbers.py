@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tsad.data import names
 from tsad.data.read_log import ReadLog, quote
 from tsad.errors import InputError
 from tsad.io.options import ReadOptions
@@ -73,6 +74,9 @@ class NumberReader:
         words = [word for word in table.declared.missing if kind_of(word) == "text"]
         given = [word.strip().lower() for word in (*self.options.missing, *words)]
         missing = mask(pc.is_in(text, pa.array([*MISSING, *given])))
+        if names.is_duration(table.names[place]) and (seconds := _seconds(text)) is not None:
+            self.units[place] = "s"
+            return seconds, np.isnan(seconds) & ~missing
         factors: FloatArray | float = 1.0
         if split := split_units(column, ~missing, self.units.get(place)):
             text, factors, self.units[place] = plain_text(split.numbers), split.factors, split.unit
@@ -163,6 +167,15 @@ def _typed(column: pa.Array) -> FloatArray:
         with suppress(pa.ArrowException):
             return _floats(column)
     return np.full(len(column), np.nan)
+
+
+def _seconds(text: pa.Array) -> FloatArray | None:
+    """Durations written as ``0:02:20``, if most cells are such."""
+    parts = pc.extract_regex(text, r"^<?(?P<h>\d+):(?P<m>[0-5]\d):(?P<s>[0-5]\d(?:\.\d+)?)$")
+    if 2 * parts.null_count > len(parts):
+        return None
+    hours, minutes, seconds = map(_floats, parts.flatten())
+    return 3600 * hours + 60 * minutes + seconds
 
 
 def _floats(column: pa.Array) -> FloatArray:

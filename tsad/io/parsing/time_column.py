@@ -126,6 +126,8 @@ def _announced(column: TimeColumn, table: Table) -> TimeColumn:
     name = table.names[column.places[0]]
     if names.is_time(name) or names.is_unnamed(name) or names.key(name) in ("t", "ts"):
         return column
+    if names.may_be_time(name) and _is_long_integer(table.columns[column.places[0]]):
+        return column
     which = f"the column {quote(name)}" if table.header else f"column {column.places[0]}"
     note = (
         f"Took {which}, which rises steadily, for the time; --time-column none makes it a channel."
@@ -170,7 +172,8 @@ def _stamp_columns(table: Table, free: Sequence[int], options: ReadOptions) -> l
     samples = {place: _sample(table.columns[place]) for place in found}
     clocks = [at for at in found if _is_clock(table, at)]
     dates = [at for at in found if at not in clocks]
-    if clocks and not dates:
+    hourly = any(names.key(table.names[at]) in _HOURS for at in free)
+    if (clocks or hourly) and not dates:
         dates = [at for at in titled if _is_compact_date(table.columns[at])]
     choices = [[place] for place in dates or clocks]
     clocks = clocks or [at for at in free if _is_hour(table, at, dates)]
@@ -191,6 +194,8 @@ def _stamp_columns(table: Table, free: Sequence[int], options: ReadOptions) -> l
 def _is_measured_duration(table: Table, place: int, stamps: list[int]) -> bool:
     """A duration tells the time if it is named so, or if it rises and nothing else does."""
     column, name = table.columns[place], table.names[place]
+    if names.is_duration(name) and len(stamps) > 1 and _is_clock(table, place):
+        return True
     if not pa.types.is_duration(column.type) or names.is_time(name) or names.is_unnamed(name):
         return False
     moves = np.diff(column.drop_null().cast(pa.int64()).to_numpy())

@@ -22,8 +22,8 @@ _UNIT = re.compile(
 _BRACKETED = re.compile(r"\[([^\[\]]{1,16})\]|\(((?:[^()]|\([^()]*\)){1,16})\)")
 _NO_UNIT = re.compile(r"[\d\W_]*|.*(utc|gmt|ces?t|yy|[=\"]).*", re.I)
 _SUFFIXED = (
-    r"^[\s\"']*(?P<number>[^\p{L}]*\d(?:[eEdD][+-]?\d+)?\)?) ?"
-    r"(?P<suffix>[^\d\s.,)/:\"'+\x{2212}-][^\s\"']{0,11}(?: [\pL/]{1,12})?)?[\s\"']*$"
+    r"^[\s\"']*(?P<number>[^A-Za-z]*\d(?:[eEdD][+-]?\d+)?\)?) ?"
+    r"(?P<suffix>[^\d\s.,)/:\"'+\x{2212}-][^\s\"']*(?: [A-Za-z/]+)?)?[\s\"']*$"
 )
 _SECONDS = {
     "ns": 1e-9,
@@ -75,7 +75,7 @@ _MULTIPLES = {
     "Quadr": 1e15,
     "Quint": 1e18,
 }
-_MOST_SUFFIXES = 32
+_MOST_SUFFIXES, _LONGEST_SUFFIX = 32, 16
 
 
 def is_unit(text: str) -> bool:
@@ -119,11 +119,15 @@ def split_units(column: pa.Array, present: BoolArray, unit: str | None) -> Quant
     suffixes, which = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     counts = np.bincount(which[numeric], minlength=len(suffixes))
     usual = {suffixes[at]: counts[at] for at in np.argsort(-counts)[:_MOST_SUFFIXES] if counts[at]}
+    usual = {suffix: times for suffix, times in usual.items() if len(suffix) <= _LONGEST_SUFFIX}
     if not any(usual):
         return None
     if unit is None:
         priced = bool(pc.any(pc.match_substring_regex(text[:100], CURRENCY)).as_py())
         unit = _common_unit(usual, priced)
+        fitting = sum(times for suffix, times in usual.items() if _factor(suffix, unit))
+        if fitting < 0.9 * counts.sum() and not (len(unit) > 1 and is_unit(unit)):
+            return None  # Codes such as 12A and 14B.
     known = {suffix: _factor(suffix, unit) for suffix in usual}
     factors = np.array([known.get(suffix) for suffix in suffixes], dtype=float)[which]
     fits = numeric & ~np.isnan(factors)
