@@ -112,7 +112,7 @@ def test_peers_find_the_drifting_host_and_the_common_outage(capsys):
         x[700:703] -= 60
         x[200:400] += np.linspace(0, 4, 200) * (host == 4)
         write_series(Path("hosts", f"h{host}.csv"), x)
-    assert detect("hosts", "--peers") == 0
+    assert detect("hosts", "--peers", "--sensitivity", "1") == 0
     printed, summary = capsys.readouterr().out, pd.read_csv("out/summary.csv")
     assert summary.series[0] == "h4" and (summary.peer_score > 1).sum() == 1
     assert "h4 differs from the rest" in printed and "All 6 series moved together" in printed

@@ -2,13 +2,16 @@
 
 import logging
 import socket
+import time
 
 import pandas as pd
 import pytest
 
 from tests.folders import write_folder
 from tsad.cli.main import main
+from tsad.execution import Executor
 from tsad.execution.loopback import loopback_cluster
+from tsad.execution.pools import ClusterPool
 
 TIMES = ["seconds", "fit_seconds"]
 
@@ -52,6 +55,29 @@ def test_results_equal_local_ones_even_when_a_worker_is_killed(cluster, tmp_path
     same("tune/trials.csv", "seconds")
     both("detect", "pump/test/fault_0.csv", "pump/test/fault_1.csv", "--method", "sub_pca")
     same("detect/fault_1/scores.csv", [])
+
+
+def test_quick_tasks_go_in_batches_and_a_slow_batch_hands_back_its_rest(monkeypatch):
+    from distributed import LocalCluster
+
+    def work(number):
+        time.sleep(1.3 * (number == 40))
+        return 1 / (number - 50)
+
+    def noting(pool, tasks, *more):
+        sizes.append(len(tasks))
+        return submit(pool, tasks, *more)
+
+    sizes, submit = [], ClusterPool.submit
+    monkeypatch.setattr(ClusterPool, "submit", noting)
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster,
+        Executor(scheduler=cluster.scheduler_address) as executor,
+    ):
+        found = [(number, outcome.value) for number, outcome in executor.map(work, range(200))]
+    assert sorted(found) == [(n, None if n == 50 else 1 / (n - 50)) for n in range(200)]
+    assert len(sizes) < 100 and sum(sizes) > 200
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "tls", "tpc"])

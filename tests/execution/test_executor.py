@@ -4,7 +4,7 @@ import time
 import pytest
 
 from tsad import InputError
-from tsad.execution import Executor, FilePayload
+from tsad.execution import Executor, FilePayload, Shared
 from tsad.kernels.threads import thread_count
 
 
@@ -48,6 +48,20 @@ def test_processes_share_the_cores_and_draw_items_as_they_go():
         os.kill(outcome.value[0], 0)
 
 
+def test_a_shared_value_reaches_a_process_once_and_again_after_a_crash():
+    def work(item):
+        number, seen = item
+        if number == 3:
+            os._exit(1)
+        seen.value.append(number)
+        return seen.value
+
+    seen = Shared([])
+    with Executor(jobs=1, timeout=60) as executor:
+        found = [outcome.value for _, outcome in executor.map(work, [(n, seen) for n in range(6)])]
+    assert found == [[0], [0, 1], [0, 1, 2], None, [4], [4, 5]] and seen.value == []
+
+
 @pytest.mark.parametrize(("jobs", "items"), [(1, [1, 2]), (2, [1])])
 def test_one_core_or_one_task_needs_no_process(jobs, items):
     with Executor(jobs) as executor:
@@ -55,7 +69,7 @@ def test_one_core_or_one_task_needs_no_process(jobs, items):
     assert found == [(os.getpid(), jobs)] * len(items)
 
 
-def test_a_parcel_outlives_its_file_and_errors_name_the_original(tmp_path):
+def test_a_payload_outlives_its_file_and_errors_name_the_original(tmp_path):
     path = tmp_path / "pump.csv"
     path.write_text("1\n2\n")
     payload = FilePayload.packed(path)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import astuple, dataclass, field
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from tsad.datasets.splits import Part, Split
 from tsad.detectors.base import Detector
 from tsad.detectors.loading import load
 from tsad.errors import InputError
-from tsad.execution import Executor, Outcome
+from tsad.execution import Executor, Outcome, Shared
 from tsad.io.writing import file_name
 from tsad.store.atomic import WriteError
 from tsad.store.journal import Journal, fingerprint, task_key
@@ -50,6 +50,10 @@ class Model:
         if self.fitted is None:
             self.fitted = load(self.path)
         return self.fitted
+
+    @cached_property
+    def shared(self) -> Shared[Detector]:
+        return Shared(self.detector)
 
     def under(self, threshold: str) -> Detector:
         """A copy of the detector that flags by one of the fitted thresholds."""
@@ -113,8 +117,10 @@ class Runner:
     ) -> tuple[dict[str, Model], list[Row]]:
         """Run jobs that each return a ``Training``, then score the test files with the models."""
 
-        def testing(model: Model, part: Part) -> FileTask:
-            return FileTask(model.detector, model.alarms, self.source(part), not split.validation)
+        def testing(model: Model, part: Part) -> Callable[[], list[Row]]:
+            return partial(
+                _test, model.shared, model.alarms, self.source(part), not split.validation
+            )
 
         fits, tests, models = {job.method: job for job in jobs}, {}, {}
         for method, fit in fits.items():
@@ -208,6 +214,10 @@ class Runner:
 
     def _identity(self, part: Part) -> tuple[Any, ...]:
         return part.name, self._fingerprint(part.path), *astuple(part)[1:]
+
+
+def _test(detector: Shared[Detector], *details: Any) -> list[Row]:
+    return FileTask(detector.value, *details)()
 
 
 def _perform(task: tuple[str, Callable[[], Any]]) -> Any:

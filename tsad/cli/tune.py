@@ -59,6 +59,7 @@ def command(
     Run again, it goes on where it stopped.
     """
     from tsad.benchmark.plan import Plan
+    from tsad.detectors.registry import create
     from tsad.execution import Executor
     from tsad.training.tracking import track
     from tsad.tuning.search import Search, tune
@@ -67,8 +68,9 @@ def command(
         raise InputError("Name the method to tune, with --method or --config.")
     narrowed = dict(map(_narrowing, space or ()))
     method, stored = options.choose_method(method, config, {})
-    # A config's settings stay fixed, except those that --space asks to search.
-    fixed = {name: value for name, value in stored.items() if name not in narrowed}
+    # A config's settings stay fixed, except its defaults and those that --space asks to search.
+    usual, checked = create(method).settings, create(method, **stored).settings
+    fixed = {k: v for k, v in stored.items() if checked[k] != usual[k] and k not in narrowed}
     if seed is not None:
         fixed.pop("seed", None)
     plan = Plan().changed(

@@ -3,5 +3,6 @@
 from tsad.execution.executor import Executor
 from tsad.execution.outcome import Outcome
 from tsad.execution.payload import FilePayload
+from tsad.execution.shared import Shared
 
-__all__ = ["Executor", "FilePayload", "Outcome"]
+__all__ = ["Executor", "FilePayload", "Outcome", "Shared"]

@@ -3,24 +3,25 @@
 import pickle
 import queue
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-import cloudpickle
-
 from tsad.errors import InputError
 from tsad.execution.outcome import Outcome, attempt, failure
 from tsad.execution.payload import FilePayload
-from tsad.execution.pools import ClusterPool, LocalPool, Pending
+from tsad.execution.pools import BATCH_SECONDS, ClusterPool, LocalPool, Pending
+from tsad.execution.shared import Shared, pack
 from tsad.kernels.threads import thread_count, thread_limit
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
 
 _TASKS_PER_SLOT = 3  # One runs and two wait, which hides the trip to a worker and back.
+_LARGEST_BATCH = 16
 _LOOK_SECONDS = 1.0
 
 
@@ -61,6 +62,7 @@ class Executor:
         """Yield each item with its outcome, as they finish.
 
         Items are drawn only as workers come free, so memory does not grow with their number.
+        The function, and whatever an item wraps in ``Shared``, is sent to each worker once.
         """
         waiting = iter(items)
         first = list(islice(waiting, self.jobs))
@@ -87,16 +89,23 @@ class Executor:
         function: Callable[[_Item], Any],
         items: Iterator[_Item],
     ) -> Iterator[tuple[_Item, Outcome[Any]]]:
-        flying: dict[Pending, _Item] = {}
+        flying: dict[Pending, list[_Item]] = {}
         landed: queue.SimpleQueue[Pending] = queue.SimpleQueue()
+        returned: deque[_Item] = deque()
+        sent_once, size = Shared(function), 1
         room, looked = 0, float("-inf")
         try:
             while True:
                 if time.monotonic() - looked >= _LOOK_SECONDS:  # Workers come and go.
                     room, looked = _TASKS_PER_SLOT * pool.slots(), time.monotonic()
-                for item in islice(items, max(0, room - len(flying))):
-                    pending = pool.submit(cloudpickle.dumps((function, item)), self.timeout)
-                    flying[pending] = item
+                while len(flying) < room:
+                    batch = [returned.popleft()] if returned else list(islice(items, size))
+                    if not batch:
+                        break
+                    packed = [pack((sent_once, item)) for item in batch]
+                    shared = {key: value for _, own in packed for key, value in own.items()}
+                    pending = pool.submit([task for task, _ in packed], shared, self.timeout)
+                    flying[pending] = batch
                     pending.add_done_callback(landed.put)
                 if not flying:
                     return
@@ -104,15 +113,28 @@ class Executor:
                     pending = landed.get(timeout=_LOOK_SECONDS)
                 except queue.Empty:
                     continue
-                yield flying.pop(pending), _collect(pool, pending)
+                batch = flying.pop(pending)
+                outcomes = _collect(pool, pending, len(batch))
+                returned += batch[len(outcomes) :]
+                if self.remote:
+                    size = _batch_size(outcomes, size)
+                yield from zip(batch, outcomes, strict=False)
         finally:
             for pending in flying:
                 attempt(type(pending).cancel, pending)
 
 
-def _collect(pool: LocalPool | ClusterPool, pending: Pending) -> Outcome[Any]:
+def _batch_size(outcomes: list[Outcome[Any]], before: int) -> int:
+    """As many tasks as make the scheduler's cost for a batch small. It grows step by step."""
+    each = sum(outcome.seconds for outcome in outcomes) / len(outcomes)
+    return max(1, min(int(BATCH_SECONDS / (each + 1e-6)), 2 * before, _LARGEST_BATCH))
+
+
+def _collect(pool: LocalPool | ClusterPool, pending: Pending, tasks: int) -> list[Outcome[Any]]:
     try:
-        return pickle.loads(pending.result())
+        answers = pending.result()
     except Exception as error:
         pool.check()
-        return failure(error)
+        return [failure(error)] * tasks
+    loaded = (attempt(pickle.loads, answer) for answer in answers)
+    return [outcome.value or outcome for outcome in loaded]

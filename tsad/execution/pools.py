@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
@@ -11,7 +12,11 @@ from tsad.execution.worker import Child
 
 log = logging.getLogger("tsad")
 
+BATCH_SECONDS = 0.3
+"""Quick tasks go to a cluster in batches that last about this long."""
+
 _CONNECT_SECONDS = 4
+_MOST_SHARED = 8
 _DASK_LOG = logging.getLogger("distributed.client")
 _held = threading.local()
 
@@ -19,16 +24,26 @@ _held = threading.local()
 class Pending(Protocol):
     """What the futures of ``concurrent.futures`` and of Dask have in common."""
 
-    def result(self) -> bytes: ...
+    def result(self) -> list[bytes]: ...
     def cancel(self) -> Any: ...
     def add_done_callback(self, callback: Callable[[Any], object], /) -> None: ...
 
 
-def _run_in_child(task: bytes, timeout: float | None) -> bytes:
-    """Hand a task to the calling thread's own helper process."""
+def _run_in_child(
+    tasks: list[bytes], shared: dict[str, bytes], timeout: float | None
+) -> list[bytes]:
+    """Hand tasks to the calling thread's own helper process, and return their outcomes.
+
+    A batch that proves slow is cut short, so that its other tasks can go to idle workers.
+    """
     if not hasattr(_held, "child"):
         _held.child = Child(threads=1)
-    return _held.child.run(task, timeout)
+    outcomes, deadline = [], time.monotonic() + 4 * BATCH_SECONDS
+    for task in tasks:
+        outcomes.append(_held.child.run(task, shared, timeout))
+        if time.monotonic() > deadline:
+            break
+    return outcomes
 
 
 class LocalPool:
@@ -44,8 +59,10 @@ class LocalPool:
     def slots(self) -> int:
         return len(self._children)
 
-    def submit(self, task: bytes, timeout: float | None) -> Pending:
-        return self._minders.submit(_run_in_child, task, timeout)
+    def submit(
+        self, tasks: list[bytes], shared: dict[str, bytes], timeout: float | None
+    ) -> Pending:
+        return self._minders.submit(_run_in_child, tasks, shared, timeout)
 
     def check(self) -> None:
         """Local processes are always within reach."""
@@ -82,6 +99,7 @@ class ClusterPool:
                 "--scheduler needs Dask; install it with: pip install 'tsad-auto[cluster]'"
             ) from error
         self._address = address
+        self._shared: dict[str, Any] = {}
         # Dask logs tracebacks for failures that reach the user here as one sentence.
         self._log_level = _DASK_LOG.level
         _DASK_LOG.setLevel(logging.CRITICAL)
@@ -107,9 +125,17 @@ class ClusterPool:
         except OSError as error:
             raise self._lost() from error
 
-    def submit(self, task: bytes, timeout: float | None) -> Pending:
+    def submit(
+        self, tasks: list[bytes], shared: dict[str, bytes], timeout: float | None
+    ) -> Pending:
         self.check()
-        return self._client.submit(_run_in_child, task, timeout, pure=False)
+        # As a task's result, a shared value outlives a worker's death; scattered data would not.
+        futures = {
+            key: self._shared.pop(key, None) or self._client.submit(bytes, value, pure=False)
+            for key, value in shared.items()
+        }
+        self._shared = dict([*self._shared.items()][-_MOST_SHARED:]) | futures
+        return self._client.submit(_run_in_child, tasks, futures, timeout, pure=False)
 
     def check(self) -> None:
         if self._client.status != "running":

@@ -13,12 +13,15 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, partial
 from typing import IO, Any
 
 import cloudpickle
 
 from tsad.execution.outcome import Outcome, attempt, failure
+from tsad.execution.shared import unpack
 from tsad.kernels.threads import thread_limit
 
 _THREAD_VARIABLES = (
@@ -41,16 +44,19 @@ class Child:
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self._process: subprocess.Popen[bytes] | None = None
+        self._sent: set[str] = set()
 
-    def run(self, task: bytes, timeout: float | None) -> bytes:
-        """Turn a pickled ``(function, item)`` into a pickled outcome."""
+    def run(self, task: bytes, shared: dict[str, bytes], timeout: float | None) -> bytes:
+        """Turn a packed ``(function, item)`` into a pickled outcome."""
         if self._process is None or self._process.poll() is not None:
-            self._process = self._start()
+            self._process, self._sent = self._start(), set()
+        news = {key: None if key in self._sent else value for key, value in shared.items()}
+        self._sent = set(shared)
         process, started = self._process, time.perf_counter()
         assert process.stdin and process.stdout
         timer = threading.Timer(timeout or 0, process.kill)
         try:
-            _send(process.stdin, task)
+            _send(process.stdin, (task, news))
             pickle.load(process.stdout)  # The task's modules are imported; its clock starts now.
             started = time.perf_counter()
             if timeout is not None:
@@ -89,16 +95,27 @@ def serve(threads: int) -> None:
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # What a task prints must not mix with the answers.
-    tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, tasks), daemon=True).start()
+    held: dict[str, Callable[[], Any]] = {}
     with thread_limit(threads):
         while True:
-            loaded = attempt(pickle.loads, tasks.get())
+            task, shared = tasks.get()
+            held = {
+                key: held[key] if value is None else cache(partial(pickle.loads, value))
+                for key, value in shared.items()
+            }
+            loaded = attempt(partial(_load, held), task)
             _send(answers, b"")
             _send(answers, _pickled(attempt(*loaded.value) if loaded.value else loaded))
 
 
-def _listen(requests: IO[bytes], tasks: "queue.SimpleQueue[bytes]") -> None:
+def _load(held: dict[str, Callable[[], Any]], task: bytes) -> tuple[Any, Any]:
+    function, item = unpack(task, lambda key: held[key]())
+    return function.value, item
+
+
+def _listen(requests: IO[bytes], tasks: "queue.SimpleQueue[Any]") -> None:
     try:
         while True:
             tasks.put(pickle.load(requests))
@@ -113,6 +130,6 @@ def _pickled(outcome: Outcome[Any]) -> bytes:
         return pickle.dumps(failure(error, outcome.seconds))
 
 
-def _send(stream: IO[bytes], message: bytes) -> None:
+def _send(stream: IO[bytes], message: Any) -> None:
     pickle.dump(message, stream)
     stream.flush()

@@ -20,7 +20,7 @@ from tsad.benchmark.plan import Plan
 from tsad.benchmark.results import Recommendation
 from tsad.datasets.discovery import check_apart, find_datasets
 from tsad.errors import InputError
-from tsad.execution import Executor, Outcome
+from tsad.execution import Executor, Outcome, Shared
 from tsad.store.atomic import check_folder, writing
 from tsad.store.journal import task_key
 from tsad.training.tracking import LOG, Tracker
@@ -144,10 +144,11 @@ class _Loop:
 
     def run(self, executor: Executor) -> None:
         started, search = time.monotonic(), self.search
+        objective = Shared(self.objective)
         while batch := self._interrupted() or self._ask():
             earlier = self._losses(before=batch[0].number // search.batch * search.batch)
-            tasks = ((trial.number, self._task(trial, earlier)) for trial in batch)
-            for (number, _), outcome in executor.map(_perform, tasks):
+            tasks = ((trial.number, objective, self._candidate(trial), earlier) for trial in batch)
+            for (number, *_), outcome in executor.map(_perform, tasks):
                 self._tell(number, outcome)
             late = search.budget is not None and time.monotonic() - started >= search.budget
             if late and len(self.study.trials) < search.trials:
@@ -181,12 +182,9 @@ class _Loop:
         curves = (trial.user_attrs.get("losses") for trial in done if trial.number < before)
         return [losses for losses in curves if losses]
 
-    def _task(self, trial: FrozenTrial, earlier: list[list[float]]) -> TrialTask:
+    def _candidate(self, trial: FrozenTrial) -> Candidate:
         method = self.search.plan.methods[0]
-        candidate = Candidate(
-            f"trial {trial.number}", method.method, method.settings | trial.params
-        )
-        return TrialTask(self.objective, candidate, earlier)
+        return Candidate(f"trial {trial.number}", method.method, method.settings | trial.params)
 
     def _tell(self, number: int, outcome: Outcome[TrialResult]) -> None:
         trial = optuna.Trial(self.study, self.study.trials[number]._trial_id)
@@ -213,8 +211,9 @@ def _sampler(name: str, seed: int) -> optuna.samplers.BaseSampler:
         return kind(seed=seed, n_startup_trials=_RANDOM_TRIALS)
 
 
-def _perform(task: tuple[int, TrialTask]) -> TrialResult:
-    return task[1]()
+def _perform(task: tuple[int, Shared[Objective], Candidate, list[list[float]]]) -> TrialResult:
+    _, objective, candidate, earlier = task
+    return TrialTask(objective.value, candidate, earlier)()
 
 
 def _table(trials: list[FrozenTrial], measure: str, names: list[str]) -> pd.DataFrame:
