@@ -4,7 +4,10 @@ import json
 import os
 import subprocess
 import sys
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from threading import Thread
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -132,6 +135,63 @@ def test_intervals_are_read_with_or_without_a_header(text):
     Path("ignore.csv").write_text("3\n")
     with pytest.raises(tsad.InputError, match="a start and an end"):
         read_intervals(Path("ignore.csv"))
+
+
+def test_a_dismissed_event_fails_no_job_here_or_in_the_next_export(capsys):
+    words = [*DETECT, "--fail-on-anomaly", "--sensitivity", "0.5"]
+    assert main([*words, "a.csv", "-o", "out"]) == 3
+    assert main([*words, "a.csv", "-o", "next", "--feedback", "out"]) == 2
+    tsad.open_run("out").mark(0, False).mark(1, False).save("out")
+    assert main([*words, "a.csv", "-o", "out"]) == 0
+    x = wave(1440, seed=2)
+    x[650] += 9
+    write_series(Path("b.csv"), x)
+    assert main([*words, "b.csv", "-o", "next"]) == 3
+    assert main([*words, "b.csv", "-o", "next", "--feedback", "out"]) == 0
+    assert "Dropped 1 event" in capsys.readouterr().err
+
+
+def test_prometheus_is_asked_as_far_back_as_since(capsys):
+    class Server(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked = dict(parse_qsl(urlsplit(self.path).query))
+            start, end, step = (float(asked[name]) for name in ("start", "end", "step"))
+            stamps = np.arange(start, end + 1, step)
+            result = []
+            for host in range(3):
+                x = wave(len(stamps), seed=host) + 9 * (np.arange(len(stamps)) == 100) * (host == 1)
+                values = list(zip(stamps.tolist(), map(str, x), strict=True))
+                result.append({"metric": {"host": f"h{host}"}, "values": values})
+            self.send_response(200)
+            self.end_headers()
+            data = {"resultType": "matrix", "result": result}
+            self.wfile.write(json.dumps({"status": "success", "data": data}).encode())
+
+    with HTTPServer(("127.0.0.1", 0), Server) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        source = [
+            "--prometheus",
+            f"http://127.0.0.1:{server.server_port}",
+            "--query",
+            "rate(x[1m])",
+        ]
+        documents = []
+        for more in ([], ["--peers", "--jobs", "1"]):
+            assert main([*DETECT, *source, "--since", "10h", "--json", *more]) == 0
+            documents.append(json.loads(capsys.readouterr().out))
+        assert main([*DETECT, "a.csv", *source, "--json"]) == 2
+        server.shutdown()
+    whole, apart = documents
+    assert 599 <= whole["input"]["rows"] <= 601 and "h1" in whole["events"][0]["channels"]
+    assert len(apart["series"]) == 3 and "h1" in apart["series"][0]["series"]
+
+
+def test_tune_takes_a_config_and_searches_what_it_leaves_at_the_default():
+    usual = tsad.create("sub_pca").variance
+    Path("c.yaml").write_text(f"method: sub_pca\nmodel: {{window: 12, variance: {usual}}}")
+    assert main(["tune", "normal.csv", "--config", "c.yaml", "-o", "out", "--trials", "1"]) == 0
+    assert "window: 12" in Path("out/best.yaml").read_text()
+    assert {"variance", "window"} & set(pd.read_csv("out/trials.csv")) == {"variance"}
 
 
 def test_the_time_left_follows_the_pace_of_real_work():

@@ -1,6 +1,7 @@
 """``tsad detect``: the main job."""
 
 import os
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,6 +10,7 @@ import typer
 
 from tsad.cli import options, pipeline, terminal
 from tsad.cli.reading import with_reading
+from tsad.errors import InputError
 from tsad.io.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -18,11 +20,11 @@ if TYPE_CHECKING:
 
 @with_reading()
 def command(
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="Tables, or folders of them; - is standard input."),
-    ],
     reading: ReadOptions,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="Tables, or folders of them; - is standard input."),
+    ] = None,
     out: pipeline.Out = None,
     method: options.OptionalMethod = None,
     settings: options.Settings = None,
@@ -33,6 +35,16 @@ def command(
     holidays: options.Holidays = None,
     min_duration: options.MinDuration = None,
     ignore: options.Ignore = None,
+    feedback: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="Learn from the marks of this run folder.")
+    ] = None,
+    prometheus: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Read from this server, as far back as --since (14d)."),
+    ] = None,
+    query: Annotated[
+        str | None, typer.Option(metavar="PROMQL", help="What to ask --prometheus for.")
+    ] = None,
     as_json: pipeline.Json = False,
     fail_on_anomaly: pipeline.FailOnAnomaly = False,
     since: pipeline.Since = None,
@@ -53,7 +65,24 @@ def command(
     from tsad.detectors.registry import create, detector_class
     from tsad.detectors.settings import declared_settings
     from tsad.store.journal import fingerprint
+    from tsad.store.run_folder import ARCHIVE, MARKS, read_run
 
+    if bool(files) == (prometheus is not None) or (prometheus is None) != (query is None):
+        raise InputError("Name the data: either FILE..., or --prometheus URL with --query PROMQL.")
+    recent = since if prometheus is None else None
+    plan = pipeline.Pipeline(
+        out,
+        as_json,
+        fail_on_anomaly,
+        recent,
+        no_report,
+        peers,
+        fresh,
+        quiet,
+        jobs,
+        scheduler,
+        wandb,
+    )
     given = options.alarm_settings(direction, holidays, min_duration, ignore)
     given = options.parse_settings(settings, sensitivity=sensitivity, seed=seed, **given)
     method, given = options.choose_method(method, config, given)
@@ -65,19 +94,49 @@ def command(
             terminal.log.warning("%s cannot stop early, so --budget has no effect.", method)
     # A setting may name a file, whose content then counts too.
     texts = (text for text in given.values() if isinstance(text, str))
-    named = [fingerprint(Path(text)) for text in filter(os.path.isfile, texts)]
-    identity = [method, every_setting, train_rows, named]
-    return pipeline.Pipeline(
-        out, as_json, fail_on_anomaly, since, no_report, peers, fresh, quiet, jobs, scheduler, wandb
-    ).run(
-        files, partial(_detect, method, given, train_rows), identity, reading, keep=[config, ignore]
+    named = [Path(text) for text in filter(os.path.isfile, texts)]
+    reviewed = None
+    if feedback is not None:
+        reviewed = read_run(feedback)
+        if not reviewed.feedback and reviewed.learned is None:
+            raise InputError(f"{feedback} has no marks to learn from; mark some events first.")
+        named += [feedback / ARCHIVE, feedback / MARKS]
+    return plan.run(
+        files or _look_back(str(prometheus), str(query), since or "14d", reading, peers),
+        partial(_detect, method, given, train_rows, reviewed),
+        [method, every_setting, train_rows, list(map(fingerprint, named))],
+        reading,
+        keep=[config, ignore],
     )
 
 
+def _look_back(
+    url: str, query: str, since: str, reading: ReadOptions, apart: bool
+) -> "dict[str, Recording]":
+    """The query's label sets as the channels of one series, or else each as a series ``apart``."""
+    from tsad.io.reader import read
+    from tsad.monitoring.prometheus import look_back
+
+    table = look_back(url, query, since)
+    if not apart:
+        return {"": replace(read(table, reading), name=query)}
+    found = {}
+    for name in table.columns[1:]:
+        own = table[["time", name]].dropna().set_axis(["time", "value"], axis=1)
+        found[name] = replace(read(own), name=f"{query}, {name}")
+    return found
+
+
 def _detect(
-    method: str, settings: dict[str, Any], train_rows: int | None, recording: "Recording"
+    method: str,
+    settings: dict[str, Any],
+    train_rows: int | None,
+    reviewed: "Run | None",
+    recording: "Recording",
 ) -> "Run":
+    from tsad.api import Result
     from tsad.detectors.registry import create
     from tsad.runs.detection import detect_run
 
-    return detect_run(create(method, **settings), recording, train_rows)
+    run = detect_run(create(method, **settings), recording, train_rows)
+    return run if reviewed is None else Result.of(run).apply_feedback(reviewed)

@@ -144,7 +144,7 @@ class Pipeline:
     def _single(
         self, job: "Job", recording: "Recording", out: Path, executor: "Executor", keep: list[Path]
     ) -> "_Findings":
-        from tsad.runs.fleet import event_records, is_dismissed
+        from tsad.runs.fleet import event_records
         from tsad.store.run_folder import REPORT, check_destination
         from tsad.store.run_tables import plain
 
@@ -161,7 +161,6 @@ class Pipeline:
         if self.wandb:
             _log_to_wandb(run, out)
         report = None if job.report is None else str(out / REPORT)
-        events = event_records(run) if self.as_json or self.fail_on_anomaly else []
         document = {
             "input": {"name": recording.name, "rows": len(recording)},
             "method": run.method,
@@ -169,9 +168,9 @@ class Pipeline:
             "since": self.since,
             "out": self.out and str(out),
             "report": report,
-            "events": events,
+            "events": event_records(run),
         }
-        code = self._code(not all(map(is_dismissed, events)), failed=False)
+        code = self._code(bool(run.active), failed=False)
         return lambda: terminal.summarise(run, self.out, report=bool(report)), document, code
 
     def _fleet(

@@ -101,16 +101,17 @@ def summarise(run: "Run", folder: Path | None, quiet: bool = False, report: bool
     from tsad.report.page import cell
     from tsad.store.run_folder import EVENTS, REPORT
 
-    for line in (*wording.cautions(run), *run.insight.notes):
+    for line in (*wording.cautions(run), *run.insight.notes, *run.changes[:_LISTED]):
         print(printable(line), file=sys.stderr)
     print(printable(f"{run.recording.name}: {wording.headline(run)}."))
-    if listed := wording.entries(run, 0, _LISTED):
+    entries = wording.entries(run, 0, _LISTED + len(run.found) - len(run.active))
+    if listed := [e for e in entries if run.verdict_on(e.event.span) is not False][:_LISTED]:
         rows = [
             (e.start, e.event.kind, cell(e.event.score), wording.sentence(run, e.event))
             for e in listed
         ]
         print_table([("start", "kind", "score", "what happened"), *rows], indent="  ")
-    _and_more(len(run.found) - len(listed))
+    _and_more(len(run.active) - len(listed))
     if run.measures:
         print(wording.measures_sentence(run))
     if folder is not None:

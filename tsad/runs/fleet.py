@@ -162,13 +162,8 @@ class Fleet:
 
 def event_records(run: Run) -> list[dict[str, Any]]:
     """The rows of ``events.csv`` as JSON objects."""
-    table = run.events
-    columns = [plain(table[name].tolist()) for name in table]
-    return [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
-
-
-def is_dismissed(record: dict[str, Any]) -> bool:
-    return record.get("verdict") in ("false", False)
+    table = plain(run.event_columns())
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 
 def axis_of(time: TimeAxis) -> FloatArray:
@@ -188,7 +183,7 @@ def overview_of(run: Run, name: str, folder: str, recent: Any = slice(None)) -> 
     recording, events = run.recording, event_records(run)
     at = axis_of(recording.time)
     step = step_of(at)
-    open_events = {n: event for n, event in enumerate(run.found) if not is_dismissed(events[n])}
+    open_events = {n: e for n, e in enumerate(run.found) if run.verdict_on(e.span) is not False}
     worst = max(open_events.values(), key=lambda event: event.score, default=None)
     typical, quiet = run.cutoff.typical, run.scores[recent][~run.flags[recent]]
     score = float(worst.score if worst else quiet.max(initial=typical))

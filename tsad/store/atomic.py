@@ -123,7 +123,7 @@ def transaction(path: str | os.PathLike[str]) -> Iterator[Transaction]:
         for file in scratch.iterdir():
             check_target(folder / file.name)
             _prepare(file, folder / file.name)
-        with locked(folder), _signals_deferred():
+        with _signals_deferred(), locked(folder):
             _finish_moves(folder)
             scratch.rename(folder / _COMMITTED)
             _finish_moves(folder)

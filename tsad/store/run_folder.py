@@ -15,7 +15,7 @@ import numpy as np
 
 from tsad.data.recording import Recording
 from tsad.errors import InputError
-from tsad.store.archive import archive_digest, read_archive, write_archive
+from tsad.store.archive import archive_digest, archive_kind, read_archive, write_archive
 from tsad.store.atomic import Transaction, check_folder, recover, transaction
 from tsad.store.marks import load_marks, save_marks
 from tsad.store.migrations import current_fields
@@ -33,7 +33,7 @@ log = logging.getLogger("tsad")
 
 def is_run_folder(folder: str | PathLike[str]) -> bool:
     summary = _summary(Path(folder))
-    return os.path.isfile(Path(folder, ARCHIVE)) or {"format", "tsad"} <= summary.keys()  # noqa: PTH113
+    return {"format", "tsad"} <= summary.keys() or archive_kind(Path(folder, ARCHIVE)) == "run"
 
 
 def check_destination(folder: str | PathLike[str], *inputs: object) -> None:
@@ -85,7 +85,10 @@ def _with_earlier_marks(run: _Run, folder: Path, files: Transaction) -> _Run:
         edited = run.insight.seconds == earlier.insight.seconds
         if not edited and not run.feedback:
             return replace(run, feedback=earlier.feedback)
-        if run.feedback and (edited or earlier.feedback.items() <= run.feedback.items()):
+        old, new = earlier.feedback, run.feedback
+        if new and (
+            edited or (old.items() <= new.items() and old.notes.items() <= new.notes.items())
+        ):
             return run
     names = (f"marks-backup-{number}.json" for number in count(1))
     backup = next(name for name in names if not os.path.lexists(folder / name))
