@@ -1,4 +1,4 @@
-"""The augmenter of the TSAP paper: a network that imitates an exact generator."""
+"""Networks that imitate an exact generator: the TSAP paper's, and one that learns on a CPU."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,7 @@ from tsad.errors import InputError
 
 _STRIDE = 4
 _HIDDEN = 16
+_STEEPNESS = 4.0
 
 
 class Imitator(nn.Module):
@@ -49,31 +50,68 @@ class Imitator(nn.Module):
         )
 
 
+class LocalImitator(nn.Module):
+    """The same three parts with a code for each point, and a decoder that writes only the change.
+
+    Through the paper's bottleneck, a short pretraining blurs the whole sequence, and a detector
+    then learns the blur. Here a learned gate leaves alone what lies outside the anomaly.
+    """
+
+    def __init__(self, width: int, kernel: int) -> None:
+        super().__init__()
+        self.local_encoder = nn.Linear(kernel, width)
+        self.mlp = nn.Linear(2, width)
+        self.decoder = nn.Sequential(nn.Tanh(), nn.Linear(width, 3))
+        self.gate = nn.Linear(1, 1)
+        nn.init.zeros_(self.decoder[1].weight)
+        nn.init.ones_(self.gate.weight)
+
+    def forward(self, x: Tensor, size: Tensor, start: Tensor, length: Tensor) -> Tensor:
+        since = torch.arange(x.shape[1], dtype=x.dtype, device=x.device) - start[:, None]
+        size, length = size[:, None], length[:, None]
+        depth = torch.minimum(since + 0.5, length - since - 0.5)
+        given = torch.stack([(since / length).clamp(0, 1), size.asinh().expand_as(x)], dim=2)
+        kernel = self.local_encoder.in_features
+        around = nn.functional.pad(x, (kernel // 2, (kernel - 1) // 2)).unfold(1, kernel, 1)
+        gains = self.decoder(self.local_encoder(around) + self.mlp(given))
+        change = gains[..., 0] * size + x * (gains[..., 1] + gains[..., 2] * size)
+        return x + change * self.gate(_STEEPNESS * depth[..., None])[..., 0].sigmoid()
+
+
 class Learned(Augmenter):
     """One imitator for each anomaly type, for sequences of a fixed number of points."""
 
-    def __init__(self, kinds: Sequence[str], points: int, width: int, kernel: int) -> None:
+    def __init__(
+        self, kinds: Sequence[str], points: int, width: int, kernel: int, local: bool = False
+    ) -> None:
         super().__init__()
-        self.points = points
-        self.imitators = nn.ModuleDict({kind: Imitator(points, width, kernel) for kind in kinds})
+        self.points, self.soft = points, not local
+        self.imitators = nn.ModuleDict(
+            {
+                kind: LocalImitator(width, kernel) if local else Imitator(points, width, kernel)
+                for kind in kinds
+            }
+        )
 
     def forward(self, x: Tensor, kind: str, level: Tensor, start: Tensor, length: Tensor) -> Tensor:
-        imitator, code, change = self._encode(x, kind, level, start, length)
-        return imitator.decoder(code + change)
+        return self._imitate(x, kind, level, start, length, rebuild=False)[0]
 
     def with_and_without(
         self, x: Tensor, kind: str, level: Tensor, start: Tensor, length: Tensor
     ) -> tuple[Tensor, ...]:
         """The augmented and the plainly rebuilt sequences, which pretraining needs both."""
-        imitator, code, change = self._encode(x, kind, level, start, length)
-        return imitator.decoder(torch.cat([code + change, code])).chunk(2)
+        return self._imitate(x, kind, level, start, length, rebuild=True)
 
-    def _encode(
-        self, x: Tensor, kind: str, level: Tensor, start: Tensor, length: Tensor
-    ) -> tuple[Imitator, Tensor, Tensor]:
+    def _imitate(
+        self, x: Tensor, kind: str, level: Tensor, start: Tensor, length: Tensor, rebuild: bool
+    ) -> tuple[Tensor, ...]:
         imitator = self.imitators[kind]
-        assert isinstance(imitator, Imitator)
         size = level * length if kind == "trend" else level  # A slope alone is too small to read.
+        if not isinstance(imitator, Imitator):
+            return imitator(x, size, start, length.round()), x
         place = 8 * start / self.points - 4  # Wide, so that the first layer's kinks fall within it.
-        given = torch.stack([size.asinh(), place, 4 * length / self.points], 1)
-        return imitator, imitator.encoder(x), imitator.mlp(given)
+        code = imitator.encoder(x)
+        changed = code + imitator.mlp(
+            torch.stack([size.asinh(), place, 4 * length / self.points], 1)
+        )
+        return imitator.decoder(torch.cat([changed, code]) if rebuild else changed).split(len(x))

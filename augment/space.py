@@ -91,11 +91,13 @@ class Space:
     def augment(
         self, augmenter: Augmenter, x: Tensor, lanes: Tensor, coordinates: Tensor, places: Tensor
     ) -> Tensor:
-        """Plant an anomaly in each row."""
+        """Plant an anomaly in each row. ``lanes`` is on the host."""
         parts = []
         for lane in lanes.unique().tolist():
-            rows = (lanes == lane).nonzero()[:, 0]
+            rows = (lanes == lane).nonzero()[:, 0].to(x.device, non_blocking=True)
             level, length = self.decode(lane, coordinates[rows])
             start = self.start(places[rows], length)
             parts.append(augmenter(x[rows], self.lanes[lane].kind, level, start, length))
-        return torch.cat(parts)[lanes.argsort(stable=True).argsort()]
+        return torch.cat(parts)[
+            lanes.argsort(stable=True).argsort().to(x.device, non_blocking=True)
+        ]

@@ -25,6 +25,6 @@ class LogDiversity(Callback):
     """Logs an ensemble's diversity after each epoch. It leaves other modules alone."""
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
-        if hasattr(module, "reconstructions"):
+        if hasattr(module, "reconstructions") and module.has_window_data:
             windows = module.data.sample(SAMPLE).to(module.device, module.dtype)
             module.log("diversity", diversity(module.reconstructions(windows)), sync_dist=True)

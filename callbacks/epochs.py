@@ -1,6 +1,8 @@
 """Callbacks that every training run has."""
 
+import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -39,6 +41,16 @@ class StopOnDivergence(Callback):
                 f"Training diverged in epoch {trainer.current_epoch + 1} (loss {loss:.3g}); "
                 "lower learning_rate, or scale the data."
             )
+
+
+class StopAtDeadline(Callback):
+    """Ends a run at a time of ``time.monotonic``. Unlike Lightning's timer, it saves no state."""
+
+    def __init__(self, deadline: float) -> None:
+        self.deadline = deadline
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:  # type: ignore[override]
+        trainer.should_stop |= trainer.strategy.broadcast(time.monotonic() >= self.deadline)
 
 
 class ReportEpochs(Callback):

@@ -31,7 +31,7 @@ class PlotReconstruction(Callback):
         self._draw(trainer, module)
 
     def _draw(self, trainer: Trainer, module: Any) -> None:
-        if not (trainer.is_global_zero and hasattr(module, "preview")):
+        if not (trainer.is_global_zero and getattr(module, "has_window_data", False)):
             return
         outputs, targets = module.preview()
         if not targets.is_floating_point():

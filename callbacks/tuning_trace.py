@@ -27,9 +27,10 @@ class TuningTrace(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         source: Any = module
-        if not source.standings:
+        known = self.tables["tuning"][-1:]
+        if not source.standings or (known and known[0]["epoch"] == source.epochs_done - 1):
             return
-        epoch = {"epoch": trainer.current_epoch}
+        epoch = {"epoch": source.epochs_done - 1}
         standings = [epoch | self.convert(row) for row in source.standings]
         self.tables["tuning"] += standings
         if trainer.loggers:
@@ -38,9 +39,9 @@ class TuningTrace(Callback):
                 for name, points in source.embeddings.items()
                 for point in points.tolist()
             ]
+        curves = {f"tuned_{name}": float(standings[0][name]) for name in _CURVES}
+        module.log_dict(curves, batch_size=1)
         for logger in trainer.loggers:
-            curves = {f"tuned_{name}": standings[0][name] for name in _CURVES}
-            logger.log_metrics(curves | epoch, trainer.global_step)
             if isinstance(logger, CSVLogger):
                 self._write(Path(logger.log_dir))
 

@@ -45,7 +45,7 @@ class Classifier(WindowModule):
         return logits if batch.labels.ndim == 3 else logits.logsumexp(dim=-1), batch.labels
 
     def loss(self, output: Tensor, target: Tensor) -> Tensor:
-        weight = output.new_tensor(self.anomaly_weight)
+        weight = output.new_full((), self.anomaly_weight)
         entropy = nn.functional.binary_cross_entropy_with_logits
         return entropy(output, target.to(output), pos_weight=weight)
 

@@ -5,24 +5,27 @@ Diversity-Driven Convolutional Ensembles" does.
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
 import torch
 from lightning.pytorch.strategies import DDPStrategy
 from torch import Tensor, nn
+from torchmetrics import MeanMetric
 
 from tsad.callbacks.transfer import Transfer
 from tsad.models.base import Progress, WindowModule
 from tsad.models.data import Batch
-from tsad.models.inference import by_row, evaluating, in_batches, placed, sliding
+from tsad.models.host import HostState
+from tsad.models.inference import by_row, in_batches, placed, sliding
 
-_CONSENSUS_BATCH = 512
+_CONSENSUS_WINDOWS = 512
 
 
-class AutoencoderEnsemble(WindowModule):
+class AutoencoderEnsemble(WindowModule, HostState):
     """Trains each member to be accurate and to differ from the mean of the members before it.
 
     Only ``network`` is optimised. It takes the part of each member in turn and is copied into
     ``members`` after every epoch, so one optimiser and one DDP wrapper serve the whole run.
+    ``val_loss`` is the error of the members' mean, and ``val_member_loss`` the loss of the one in
+    training, by which its epochs are compared.
 
     Args:
         members: How many autoencoders.
@@ -34,8 +37,8 @@ class AutoencoderEnsemble(WindowModule):
         seed: Seeds the choice of parameters to transfer.
     """
 
-    started: Tensor
-    """How many members have been trained, counting the one in training."""
+    monitor = "val_member_loss"
+    on_host = ("started",)
 
     def __init__(
         self,
@@ -52,10 +55,13 @@ class AutoencoderEnsemble(WindowModule):
         self.later_epochs = later_epochs or self.epochs
         self.members = nn.ModuleList(self.new_network() for _ in range(members))
         self.members.requires_grad_(False).eval()
-        self.register_buffer("started", torch.tensor(0))
+        self.started = torch.tensor(0)
+        """How many members have been trained, counting the one in training."""
         self.transfer = Transfer(transfer, seed)
-        self._consensus: Tensor | None = None
-        self._summed = 0
+        self.val_member_loss = MeanMetric(nan_strategy="disable")
+        self._ahead: dict[bytes, Tensor] = {}
+        self.register_state_dict_post_hook(_drop_untrained)
+        self.register_load_state_dict_pre_hook(_fill_untrained)
 
     @property
     def trained(self) -> list[nn.Module]:
@@ -110,6 +116,10 @@ class AutoencoderEnsemble(WindowModule):
     def done(self) -> bool:
         return int(self.started) == len(self.members) and self.network_done
 
+    @property
+    def unfinished(self) -> str | None:
+        return None if self.done else f"it is in member {self.member + 1} of {len(self.members)}"
+
     def train(self, mode: bool = True) -> Self:
         self.training = mode
         self.network.train(mode)
@@ -125,7 +135,9 @@ class AutoencoderEnsemble(WindowModule):
         return self.transfer
 
     def compare(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        return self.rebuild(self.network, batch.windows), batch.windows
+        if self._trainer is not None and self.trainer.state.fn == "fit":
+            return self.rebuild(self.network, batch.windows), batch.windows
+        return self(batch.windows), batch.windows
 
     def loss(self, output: Tensor, target: Tensor) -> Tensor:
         return self.distances(output, target).mean()
@@ -141,45 +153,88 @@ class AutoencoderEnsemble(WindowModule):
     def on_train_epoch_start(self) -> None:
         if not self.started or (self.network_done and not self.done):
             self.started += 1
-            self.progress = Progress()
+            self.progress, self._kept = Progress(), {}
             source = max(0, self.member - 1) if self.transfer.share else self.member
             self.network.load_state_dict(self.members[source].state_dict())
-            self.trainer.optimizers[0].state.clear()
-        earlier = self.trained[:-1]
-        if earlier:
+            self.trainer.strategy.setup_optimizers(self.trainer)
+        if self.member:
             self.transfer.hold(self.network, self.member)
-        while self.diversity and self._summed < len(earlier):
-            self._add_to_consensus(earlier[self._summed])
+        self._ahead = {}
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
-        """The paper's ``J - λK``, with ``K`` capped at the earlier members' own error.
+        output, target = self.rebuild(self.network, batch.windows), batch.windows
+        error = self.loss(output, target)
+        self._losses.append(error.detach())
+        if not (self.diversity and self.member):
+            return error
+        return error - self.reward(output, target, self._consensus_for(batch))
+
+    def reward(self, output: Tensor, target: Tensor, consensus: Tensor) -> Tensor:
+        """The paper's ``λK``, with ``K`` capped at the earlier members' own error.
 
         Without the cap, the loss has no lower bound for any λ of 1 or more. Each window has its
         own, so that one anomaly in a batch does not license errors in all the others.
         """
-        output, target = self.compare(batch)
-        error = self.loss(output, target)
-        self._losses.append(error.detach())
-        if self._consensus is None:
-            return error
-        consensus = self._consensus[batch.numbers] / self._summed
         spread = torch.minimum(self.distances(output, consensus), self.distances(consensus, target))
-        return error - self.diversity * spread.mean()
+        return self.diversity * spread.mean()
 
     def after_last_batch(self) -> None:
         super().after_last_batch()
         self.log_epoch({"member": float(self.started)})
         self.members[self.member].load_state_dict(self.network.state_dict())
 
-    def on_train_end(self) -> None:
-        self._consensus, self._summed = None, 0
+    def validation_step(self, batch: Batch, index: int) -> None:
+        output, target = self.rebuild(self.network, batch.windows), batch.windows
+        own = self.loss(output, target)
+        if self.member:
+            consensus = self._consensus(target)
+            own = own - self.reward(output, target, consensus)
+            output = (self.member * consensus + output) / (self.member + 1)
+        self.val_member_loss.update(own, len(target))
+        self.val_loss.update(self.loss(output, target), len(target))
+        self.val_measures.update(output.float().flatten(), target.flatten())
 
-    def _add_to_consensus(self, member: nn.Module) -> None:
-        """Add up a finished member's outputs once, so that a step costs the same for any member."""
-        starts = self.data.starts
-        parts = np.split(starts, range(_CONSENSUS_BATCH, len(starts), _CONSENSUS_BATCH))
-        with evaluating(member):
-            windows = (placed(self.data.cut(part), self) for part in parts)
-            outputs = torch.cat([self.rebuild(member, batch) for batch in windows])
-        self._consensus = outputs if self._consensus is None else self._consensus + outputs
-        self._summed += 1
+    def on_validation_epoch_end(self) -> None:
+        super().on_validation_epoch_end()
+        self.log_epoch({"val_member_loss": self.val_member_loss.compute()})
+        self.val_member_loss.reset()
+
+    def _use(self, weights: dict[str, Tensor]) -> None:
+        super()._use(weights)
+        self.members[self.member].load_state_dict(weights)
+
+    @torch.no_grad()
+    def _consensus(self, windows: Tensor) -> Tensor:
+        """The mean output of the members before the one in training."""
+        return torch.stack([self.rebuild(member, windows) for member in self.trained[:-1]]).mean(0)
+
+    def _consensus_for(self, batch: Batch) -> Tensor:
+        """A small network takes many batches in little more time than one, so this looks ahead."""
+        if not self.has_window_data or self.data.spoil is not None:
+            return self._consensus(batch.windows)
+        numbers, data = batch.numbers.numpy(), self.data
+        if numbers.tobytes() not in self._ahead:
+            ahead = data.upcoming(numbers, max(1, _CONSENSUS_WINDOWS // len(numbers)))
+            windows = data.cut(data.starts[ahead.ravel()]).to(batch.windows, non_blocking=True)
+            outputs = self._consensus(windows).split(len(numbers))
+            self._ahead = {key.tobytes(): part for key, part in zip(ahead, outputs, strict=True)}
+        return self._ahead[numbers.tobytes()]
+
+
+def _untrained(module: AutoencoderEnsemble, prefix: str) -> dict[str, Tensor]:
+    return {
+        f"{prefix}members.{index}.{name}": value
+        for index in range(int(module.started), len(module.members))
+        for name, value in module.members[index].state_dict().items()
+    }
+
+
+def _drop_untrained(module: AutoencoderEnsemble, state: Any, prefix: str, *_: Any) -> None:
+    """Their weights follow from the seed, and would be most of an early checkpoint."""
+    for name in _untrained(module, prefix):
+        del state[name]
+
+
+def _fill_untrained(module: AutoencoderEnsemble, state: Any, prefix: str, *_: Any) -> None:
+    for name, value in _untrained(module, prefix).items():
+        state.setdefault(name, value)

@@ -37,5 +37,6 @@ class Forecaster(WindowModule):
         windows = sliding(rows, self.span)
         forecasts = in_batches(self, windows[:, : self.window])
         errors = by_row((forecasts - windows[:, self.window :]).abs())
-        typical = errors[: self.window].median(dim=0).values
+        typical = errors[: self.window].sort(dim=0).values
+        typical = typical[(typical.shape[0] - 1) // 2]
         return torch.cat([typical.expand(self.window, -1), errors])

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from tsad.types import FloatArray
 
@@ -30,38 +31,61 @@ def placed(values: Tensor, module: torch.nn.Module) -> Tensor:
     return values.to(next(module.parameters()))
 
 
+def blocks(shape: tuple[int, ...], span: int) -> list[tuple[slice, slice]]:
+    """The rows to read and the rows to judge. No row may affect one more than ``span`` away."""
+    rows, size = shape[0], max(8 * span, _BLOCK_VALUES // (span * shape[1]))
+    return [
+        (slice(max(0, start - span), start + size + span), slice(start, min(rows, start + size)))
+        for start in range(0, rows, size)
+    ]
+
+
 def in_blocks(
     module: torch.nn.Module, errors: Callable[[Tensor], Tensor], x: FloatArray, span: int
 ) -> FloatArray:
-    """Apply ``errors`` to overlapping blocks. No row may affect one more than ``span`` away."""
-    size = max(8 * span, _BLOCK_VALUES // (span * x.shape[1]))
+    """Apply ``errors`` to overlapping blocks."""
     parts = []
     with evaluating(module):
-        for start in range(0, len(x), size):
-            first = max(0, start - span)
-            rows = torch.tensor(np.ascontiguousarray(x[first : start + size + span]))
-            block = errors(placed(rows, module))
-            parts.append(block[start - first :][:size].float().numpy(force=True))
+        for read, judged in blocks(x.shape, span):
+            block = errors(placed(torch.tensor(np.ascontiguousarray(x[read])), module))
+            kept = block[judged.start - read.start : judged.stop - read.start]
+            parts.append(kept.float().numpy(force=True))
     return np.concatenate(parts)
 
 
 def in_batches(function: Callable[[Tensor], Tensor], windows: Tensor) -> Tensor:
+    if torch.jit.is_tracing():  # An exported graph must take any number of windows.
+        return function(windows)
     size = max(1, _BATCH_ROWS // windows.shape[1])
     return torch.cat([function(batch.contiguous()) for batch in windows.split(size)])
 
 
 def sliding(rows: Tensor, window: int) -> Tensor:
     """A view of every window of ``(time, channels)``."""
+    if torch.jit.is_tracing():
+        return rows[torch.arange(rows.shape[0] - window + 1)[:, None] + torch.arange(window)]
     return rows.unfold(0, window, 1).mT
 
 
 def by_row(values: Tensor, median: bool = False) -> Tensor:
     """Join what consecutive windows ``(windows, time, channels)`` say about each row they cover."""
-    count, window, channels = values.shape
-    table = values.new_full((count + window - 1, channels, window), torch.nan)
-    for offset in range(window):
-        table[offset : offset + count, :, offset] = values[:, offset]
+    count, window = values.shape[0], int(values.shape[1])
+    rows = torch.arange(count + window - 1, device=values.device)
+    covering = torch.minimum(rows + 1, rows.flip(0) + 1).clamp(max=window).clamp(max=count)
+    shifted = [
+        pad(values[:, offset], (0, 0, offset, window - 1 - offset), value=np.inf if median else 0)
+        for offset in range(window)
+    ]
+    table = torch.stack(shifted, dim=-1)
     if not median:
-        return table.nanmean(dim=-1)
-    # nanmedian takes the lower of two middle values.
-    return (table.nanmedian(dim=-1).values - (-table).nanmedian(dim=-1).values) / 2
+        return table.sum(dim=-1) / covering[:, None]
+    middle = torch.stack([(covering - 1) // 2, covering // 2], dim=-1)[:, None]
+    # CUDA has no deterministic median, so this sorts.
+    return table.sort(dim=-1).values.gather(-1, middle.expand(-1, table.shape[1], -1)).mean(dim=-1)
+
+
+def median_member(errors: Tensor) -> Tensor:
+    """Of ``(time, members, channels)``, the squared errors of each row's median member."""
+    squares, count = errors.square(), int(errors.shape[1])
+    middle = squares.sum(dim=2).sort(dim=1).indices[:, (count - 1) // 2 : count // 2 + 1]
+    return squares.gather(1, middle[..., None].expand(-1, -1, squares.shape[2])).mean(dim=1)

@@ -4,6 +4,7 @@ import torch
 from lightning import LightningModule
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, TensorDataset
+from torchmetrics.classification import MulticlassAccuracy
 
 from tsad.models.training import fit, seeded
 from tsad.types import FloatArray, IntArray
@@ -19,6 +20,7 @@ class SwitchClassifier(LightningModule):
         self.lr = lr
         self.first, self.norm = nn.Linear(features, hidden), nn.BatchNorm1d(hidden)
         self.last = nn.Linear(hidden, classes)
+        self.accuracy = MulticlassAccuracy(max(2, classes), average="micro")
 
     def forward(self, x: Tensor) -> Tensor:
         return self.last(self.norm(self.first(x)).relu())
@@ -27,6 +29,14 @@ class SwitchClassifier(LightningModule):
         loss = nn.functional.cross_entropy(self(batch[0]), batch[1])
         self.log("train_loss", loss, on_step=False, on_epoch=True)
         return loss
+
+    def predict_step(self, batch: Tensor | list[Tensor]) -> Tensor:
+        """The probability of each class."""
+        return self(batch if isinstance(batch, Tensor) else batch[0]).softmax(dim=1)
+
+    def test_step(self, batch: list[Tensor]) -> None:
+        self.accuracy.update(self(batch[0]).argmax(dim=1), batch[1])
+        self.log("test_accuracy", self.accuracy)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.Adam(self.parameters(), lr=self.lr)

@@ -7,8 +7,9 @@ user's hardware, loggers, progress bars and checkpoints.
 
 import logging
 import signal
+import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -21,7 +22,13 @@ from lightning.fabric.utilities.warnings import PossibleUserWarning
 from lightning.pytorch import Callback, LightningDataModule, LightningModule, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
-from tsad.callbacks.epochs import ReportEpochs, SeedEachEpoch, StopOnDivergence, seed_torch
+from tsad.callbacks.epochs import (
+    ReportEpochs,
+    SeedEachEpoch,
+    StopAtDeadline,
+    StopOnDivergence,
+    seed_torch,
+)
 from tsad.errors import InputError
 from tsad.kernels.threads import thread_count
 from tsad.models.watch import Epoch, watchers
@@ -40,6 +47,11 @@ class Session:
     resume: Path | None = None
     trainer: Trainer | None = None
     """The trainer of the latest main run."""
+    budget: float | None = None
+    """Seconds for all of the session's training together."""
+    stage: Callable[[str], tuple[dict[str, Any], Path | None]] | None = None
+    """Gives a named stage its own arguments of ``Trainer``, and a checkpoint to go on from."""
+    deadline: float | None = None
 
     @contextmanager
     def open(self) -> Iterator[None]:
@@ -53,6 +65,12 @@ class Session:
 _session: ContextVar[Session | None] = ContextVar("training_session", default=None)
 
 
+def resumed_checkpoint() -> Path | None:
+    """The checkpoint from which the main run will go on, if any."""
+    session = _session.get()
+    return session.resume if session else None
+
+
 def fit(
     module: LightningModule,
     data: Any = None,
@@ -62,18 +80,21 @@ def fit(
     seed: int = 0,
     callbacks: Sequence[Callback] = (),
     main: bool = True,
+    stage: str | None = None,
     **options: Any,
 ) -> Trainer:
     """Train on a data module or on any sized iterable of batches, and leave the module on the CPU.
 
     ``options`` go to ``Trainer``. A detector makes one ``main`` run, which is watched, logged,
-    checkpointed and resumed. Any others, such as pretraining, share only its hardware.
+    checkpointed and resumed. Any others share its hardware and its budget, and one that names its
+    ``stage``, as pretraining does, gets logs and a checkpoint of its own.
     """
     session = _session.get()
     extras = [SeedEachEpoch(seed), *callbacks, StopOnDivergence()]
     if main:
         extras.append(ReportEpochs(_tell_watchers))
     arguments: dict[str, Any] = _quiet_arguments(device) | {"max_epochs": epochs} | options
+    resume = None
     if session is not None:
         del arguments["plugins"]
         arguments |= {
@@ -81,16 +102,25 @@ def fit(
             for name, value in session.options.items()
             if main or (name in _HARDWARE and isinstance(value, str | int | list))
         }
+        if main:
+            resume = session.resume
+        elif stage and session.stage:
+            own, resume = session.stage(stage)
+            arguments |= own
+        if session.budget is not None:
+            session.deadline = session.deadline or time.monotonic() + session.budget
+            extras.append(StopAtDeadline(session.deadline))
     arguments["callbacks"] = [*extras, *arguments.get("callbacks", ())]
     feed = {"datamodule" if isinstance(data, LightningDataModule) else "train_dataloaders": data}
-    with _hushed(), seeded(seed), torch_threads(module), torch.enable_grad():
+    with _hushed(), _modes_restored(), seeded(seed), torch_threads(module), torch.enable_grad():
         try:
             trainer = Trainer(**arguments)
         except (MisconfigurationException, ImportError, RuntimeError, ValueError) as error:
             raise InputError(f"Cannot train with these trainer settings: {error}") from error
-        resume = None
+        if check := getattr(module, "check_trainer", None):  # Before any process is launched.
+            check(trainer)
         if main and session is not None:
-            session.trainer, resume = trainer, session.resume
+            session.trainer = trainer
         with _interruptible():
             trainer.fit(module, **feed, ckpt_path=resume, weights_only=True)
     return trainer
@@ -179,6 +209,18 @@ def _hushed() -> Iterator[None]:
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
+
+
+@contextmanager
+def _modes_restored() -> Iterator[None]:
+    """A Trainer switches torch's deterministic mode for the whole process."""
+    strict = torch.are_deterministic_algorithms_enabled()
+    warn_only = torch.is_deterministic_algorithms_warn_only_enabled()
+    try:
+        yield
+    finally:
+        if torch.are_deterministic_algorithms_enabled() != strict:
+            torch.use_deterministic_algorithms(strict, warn_only=warn_only)
 
 
 @contextmanager

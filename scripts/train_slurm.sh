@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Train on a SLURM cluster: sbatch scripts/train_slurm.sh CONFIG DATA OUT [arguments of tsad train]
-# OUT must lie on a disk that all nodes share. A requeued job goes on from its last finished epoch.
+# OUT must lie on a disk that all nodes share. Ninety seconds before its time limit, the job
+# saves a checkpoint and requeues itself.
 # Keep as many tasks per node as GPUs per node.
 #SBATCH --job-name=tsad-train
 #SBATCH --nodes=2
@@ -9,6 +10,7 @@
 #SBATCH --cpus-per-task=4
 #SBATCH --time=08:00:00
 #SBATCH --requeue
+#SBATCH --signal=SIGUSR1@90
 set -euo pipefail
 usage="usage: sbatch $0 CONFIG DATA OUT [arguments of tsad train]"
 exec srun tsad train --config "${1:?$usage}" --config hardware/ddp \

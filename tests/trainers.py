@@ -55,3 +55,15 @@ def wandb_records(folder):
     command = [sys.executable, "-m", "wandb", "leet", "inspect", "--json", str(run)]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     return run, [json.loads(line) for line in lines]
+
+
+class SignalInEpoch(Callback):
+    """Sends its own process the signal with which SLURM announces a time limit."""
+
+    def __init__(self, epoch: int) -> None:
+        self.epoch = epoch
+
+    def on_train_batch_end(self, trainer, module, outputs, batch, index):
+        if (trainer.current_epoch, index) == (self.epoch, 1):
+            os.kill(os.getpid(), signal.SIGUSR1)
+            os.kill(os.getpid(), signal.SIGTERM)  # As SLURM does to a job that it requeues.

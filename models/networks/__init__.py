@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 from torch import nn
 
 from tsad.errors import InputError
+from tsad.models.components import import_plugins
 from tsad.models.networks.cae import ConvolutionalAutoencoder
 from tsad.models.networks.classifier import RowClassifier
 from tsad.models.networks.deepant import DeepAntForecaster
@@ -55,6 +56,14 @@ def register_network(network: str | Callable[..., nn.Module], name: str | None =
 
 
 def find_network(name: str) -> Callable[..., nn.Module]:
-    if name not in NETWORKS:
-        raise InputError(f"There is no network {name!r}; call register_network with it first.")
-    return NETWORKS[name]
+    """A registered class, or one from a module that the user names in ``TSAD_PLUGINS``."""
+    if name in NETWORKS:
+        return NETWORKS[name]
+    module, _, attribute = str(name).rpartition(".")
+    found = getattr(import_plugins().get(module), attribute, None)
+    if isinstance(found, type) and issubclass(found, nn.Module) and found.__module__ == module:
+        return found
+    raise InputError(
+        f"The model needs the class {name!r}, and loading imports nothing by itself; "
+        "call register_network with it, or name its module in TSAD_PLUGINS."
+    )

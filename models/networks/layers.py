@@ -29,7 +29,8 @@ class Convolution(nn.Linear):
         if len(self.shifts) == 1:
             return super().forward(x)
         padded, (_, rows, channels) = nn.functional.pad(x, self.padding), x.shape
-        if self.shifts.step == 1:  # Neighbouring rows already lie side by side in memory.
+        # Neighbouring rows already lie side by side in memory, but ONNX has no such view.
+        if self.shifts.step == 1 and not torch.jit.is_tracing():
             stacked = padded.flatten(1).unfold(1, self.in_features, channels).contiguous()
         else:
             stacked = torch.cat([padded[:, shift : shift + rows] for shift in self.shifts], dim=-1)

@@ -50,7 +50,7 @@ class RecurrentAutoencoder(nn.Module):
         self.output = nn.Linear(width, channels)
 
     def forward(self, x: Tensor) -> Tensor:
-        empty = x.new_zeros(len(x), self.width)
+        empty = x.new_zeros(x.shape[0], self.width)
         states = [(empty, empty)]
         for row, lag in zip(x.unbind(1), self.encoder.lags(), strict=True):
             states.append(self.encoder(row, states, lag))

@@ -8,13 +8,25 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import torch
-from lightning.pytorch import LightningModule
+from lightning.pytorch import Trainer
 from torch import Tensor
 from torch.func import functional_call
 from torch.nn import functional
+from torch.utils.data import DataLoader
 
+from tsad.data.scaling import Scaler
 from tsad.errors import InputError
+from tsad.models.evaluation import ScoringModule, split_batch
+from tsad.models.host import HostState
+from tsad.models.resuming import (
+    allow_for_cut_epochs,
+    check_data,
+    check_scaler,
+    check_settings,
+    fingerprint,
+)
 from tsad.models.training import seeded
 from tsad.models.tsap.alignment import Alignment, WeightedEmbeddings
 from tsad.models.tsap.networks import SequenceNetwork
@@ -63,16 +75,18 @@ class Comparison:
     unlabeled: tuple[Tensor, Tensor]
 
 
-class SelfTuning(LightningModule):
+class SelfTuning(ScoringModule, HostState):
     """One detector, shared by all starts so that their losses are measured in one embedding.
 
     The warm-up trains it on the whole space. Each later epoch ends by dropping the starts with the
     highest validation loss. Sequences are shaped ``(count, channels, points)``.
+
+    ``settings`` and ``scaler`` identify the run, so that only its own checkpoint resumes it.
     """
 
     normal: Tensor
     unlabeled: Tensor
-    trusted: Tensor
+    on_host = ("trusted",)
 
     def __init__(
         self,
@@ -81,13 +95,18 @@ class SelfTuning(LightningModule):
         normal: Tensor,
         unlabeled: Tensor,
         schedule: Schedule,
+        settings: dict[str, Any] | None = None,
+        scaler: Scaler | None = None,
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.network, self.starts, self.schedule = network, starts, schedule
         self.register_buffer("normal", normal, persistent=False)
         self.register_buffer("unlabeled", unlabeled, persistent=False)
-        self.register_buffer("trusted", torch.ones(len(normal), dtype=torch.bool))
+        self.trusted = torch.ones(len(normal), dtype=torch.bool)
+        self.settings, self.scaler = settings or {}, scaler
+        self._fingerprint = [*fingerprint(normal.numpy()), *fingerprint(unlabeled.numpy())]
+        self.epochs_done = self._steps = self._epochs_at_start = 0
         self.pools: list[Pool] = []
         self.standings: list[dict[str, Any]] = []
         """The starts that were last compared, best first, each with its validation loss."""
@@ -98,6 +117,21 @@ class SelfTuning(LightningModule):
     def epochs(self) -> int:
         return self.schedule.warmup_epochs + self.schedule.epochs
 
+    @property
+    def unfinished(self) -> str | None:
+        """What is missing, if training was cut short."""
+        if self.epochs_done >= self.epochs:
+            return None
+        untuned = self.schedule.self_tuning and self.epochs_done <= self.schedule.warmup_epochs
+        done = f"{self.epochs_done} of {self.epochs} epochs are done"
+        return f"{done}, and the augmentation is not tuned" if untuned else done
+
+    def anomaly_scores(self, batch: Any) -> tuple[Tensor, Tensor]:
+        """For scaled sequences, perhaps with labels: the log odds of the strangest channel."""
+        sequences, labels = split_batch(batch)
+        sequences = sequences[:, None] if sequences.ndim == 2 else sequences
+        return channel_scores(self.network, sequences.to(self.dtype)).amax(1), labels
+
     # The two phases.
 
     def detection_loss(self, weights: Weights | None, draw: Draw) -> Tensor:
@@ -107,6 +141,7 @@ class SelfTuning(LightningModule):
         described = self.network.describe(torch.cat([normal[draw.hosts], augmented]))
         regressed, logits = self._run(weights, described)[1].tensor_split([2], 1)
         classes = torch.cat([torch.zeros_like(draw.lanes), draw.lanes + 1])
+        classes = classes.to(logits.device, non_blocking=True)
         targets = torch.cat([torch.zeros_like(coordinates), _GAIN * (coordinates - 0.5)])
         losses = functional.cross_entropy(logits, classes, reduction="none")
         misses = functional.smooth_l1_loss(regressed, targets, reduction="none").mean(1)
@@ -167,15 +202,22 @@ class SelfTuning(LightningModule):
         """Batches are drawn as they are needed, so an item is only an iteration's number."""
         return range(self.schedule.iterations)
 
+    def predict_dataloader(self) -> DataLoader:
+        sequences: Any = self.unlabeled
+        return DataLoader(sequences, batch_size=batch_rows(sequences[0].numel()))
+
+    def check_trainer(self, trainer: Trainer) -> None:
+        check_trainer(trainer)
+
     def on_train_start(self) -> None:
-        if self.trainer.world_size > 1:
-            raise InputError("The method tsap trains on one device; set trainer.devices to 1.")
+        check_trainer(self.trainer)
         if self.standings:
             with self._evaluating():
                 self.rank_pools()
 
     def on_train_epoch_start(self) -> None:
-        slowing = min(1.0, 2.5 * max(1, self.epochs - self.current_epoch) / self.epochs)
+        self._epochs_at_start = self.epochs_done
+        slowing = min(1.0, 2.5 * max(1, self.epochs - self.epochs_done) / self.epochs)
         rates = (self.schedule.learning_rate, self.schedule.tuning_rate)
         for optimiser, rate in zip(self.trainer.optimizers, rates, strict=True):
             optimiser.param_groups[0]["lr"] = rate * slowing
@@ -190,14 +232,42 @@ class SelfTuning(LightningModule):
             self._align(draws[:unrolled])
         self.log("train_loss", self._loss, on_step=False, on_epoch=True, batch_size=1)
         # Callbacks hear of an epoch's end before this module does, and they need the standings.
-        if self.trainer.is_last_batch:
+        self._steps += 1
+        if self.trainer.is_last_batch or self._steps >= plan.iterations:
             self._end_epoch()
 
+    def on_train_batch_start(self, batch: Any, batch_idx: int) -> int | None:
+        """An epoch that makes up for one that was cut short ends as soon as it has."""
+        return -1 if self.epochs_done > self._epochs_at_start else None
+
+    def on_train_epoch_end(self) -> None:
+        self.trainer.should_stop |= self.epochs_done >= self.epochs
+
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["standings"] = self.standings
+        checkpoint.update(
+            standings=self.standings,
+            settings=self.settings,
+            fingerprint=self._fingerprint,
+            progress={"epochs": self.epochs_done, "steps": self._steps},
+        )
+        if self.scaler is not None:
+            checkpoint["scaler"] = [self.scaler.centre.tolist(), self.scaler.scale.tolist()]
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if "standings" not in checkpoint:
+            raise InputError("The checkpoint is from another kind of model.")
+        check_settings(checkpoint.get("settings", self.settings), self.settings)
+        check_data(checkpoint.get("fingerprint"), self._fingerprint)
+        if self.scaler is not None and "scaler" in checkpoint:
+            check_scaler(Scaler(*map(np.array, checkpoint["scaler"])), self.scaler)
+        own = {name: value.shape for name, value in self.state_dict().items()}
+        if own != {name: value.shape for name, value in checkpoint["state_dict"].items()}:
+            raise InputError("The checkpoint was trained on other data, or with other settings.")
+        counted = checkpoint["loops"]["fit_loop"]["epoch_progress"]["current"]["processed"]
+        progress = checkpoint.get("progress", {"epochs": counted, "steps": 0})
         self.standings = checkpoint["standings"]
+        self.epochs_done, self._steps = progress["epochs"], progress["steps"]
+        allow_for_cut_epochs(self.trainer, max(0, counted - self.epochs_done))
 
     # Their parts.
 
@@ -230,17 +300,18 @@ class SelfTuning(LightningModule):
     @torch.no_grad()
     def _end_epoch(self) -> None:
         plan = self.schedule
-        done = self.current_epoch + 1 - plan.warmup_epochs
+        self.epochs_done, self._steps = self.epochs_done + 1, 0
+        done = self.epochs_done - plan.warmup_epochs
         with self._evaluating():
             if done == 0 and (count := math.floor(plan.suspect * len(self.normal))):
                 scores = channel_scores(self.network, self.normal).amax(1)
-                self.trusted[scores.topk(count).indices] = False
+                self.trusted[scores.topk(count).indices.cpu()] = False
             if done >= 0 and plan.self_tuning:
                 self._compare_starts()
                 keep = max(1, round(plan.survivors ** (1 - done / (_NARROWING * plan.epochs))))
                 self.starts.live[[row["start"] for row in self.standings[keep:]]] = False
                 self.log(
-                    "val_loss",
+                    "alignment_loss",
                     self.standings[0]["loss"],
                     on_step=False,
                     on_epoch=True,
@@ -299,15 +370,25 @@ class SelfTuning(LightningModule):
 
     def _hosts(self, count: int) -> Tensor:
         """Rows of the normal sequences with their channels laid end to end."""
-        trusted, channels = self.trusted.cpu().nonzero()[:, 0], self.normal.shape[1]
+        trusted, channels = self.trusted.nonzero()[:, 0], self.normal.shape[1]
         chosen = trusted[torch.randint(len(trusted), (count,))]
         return chosen * channels + torch.randint(channels, (count,))
+
+
+def check_trainer(trainer: Trainer) -> None:
+    if trainer.world_size > 1:
+        raise InputError("The method tsap trains on one device; set trainer.devices to 1.")
+    if trainer.precision in ("16-mixed", "16-true", "bf16-true"):
+        raise InputError(
+            f"The method tsap cannot train with precision {trainer.precision}, in which its "
+            "second-order gradients vanish; use bf16-mixed or 32."
+        )
 
 
 def _adam_direction(state: dict[str, Any], gradient: Tensor) -> Tensor:
     """Advance a copy of Adam's state. Epsilon is under the root, whose slope at 0 is infinite."""
     first, second = _BETAS
-    step = state["step"] = float(state.get("step", 0)) + 1
+    step = state["step"] = state.get("step", 0) + 1  # A fused Adam counts on the device.
     state["exp_avg"] = first * state.get("exp_avg", 0) + (1 - first) * gradient
     state["exp_avg_sq"] = second * state.get("exp_avg_sq", 0) + (1 - second) * gradient**2
     size = (state["exp_avg_sq"] / (1 - second**step) + _EPSILON**2).sqrt()

@@ -131,8 +131,8 @@ class CompactNetwork(SequenceNetwork):
 
     def _jumps(self, steps: Tensor) -> Tensor:
         jumps, *others = _neighbourhoods(steps)
-        for tap, around in zip(self.taps.tolist(), others, strict=True):
-            jumps = jumps.sub(around, alpha=tap)
+        for tap, around in zip(self.taps, others, strict=True):
+            jumps = jumps.addcmul(around, tap, value=-1)
         return jumps
 
     def _blocks(self, x: Tensor) -> Tensor:

@@ -56,4 +56,6 @@ class Pool:
         edges += (count - strata) * edges**3 // strata**3
         sizes = edges.diff()
         chosen = edges[:-1] + (torch.rand(strata) * sizes).long()
-        return self.described[self.ranked[chosen]], sizes.to(self.described) / count
+        sizes = sizes.to(self.described, non_blocking=True)
+        chosen = chosen.to(self.ranked, non_blocking=True)
+        return self.described[self.ranked[chosen]], sizes / count

@@ -1,20 +1,24 @@
 """Teaching TSAP's learned augmenter to imitate the exact generators."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
+from lightning.pytorch import LightningModule, Trainer
 from torch import Tensor
 from torch.nn.functional import mse_loss
 
 from tsad.augment.exact import generate
 from tsad.augment.learned import Learned
 from tsad.augment.space import Space
+from tsad.models.resuming import check_data, check_settings
+from tsad.models.tsap.module import check_trainer
+
+_FLOOR = 1e-3
 
 
-class Lesson(NamedTuple):
+class Examples(NamedTuple):
     """Sequences, the hyperparameters of an anomaly for each, and the exact results."""
 
     x: Tensor
@@ -24,8 +28,8 @@ class Lesson(NamedTuple):
     target: Tensor
 
 
-class Lessons:
-    """An epoch of ``steps`` batches, drawn afresh. Each holds a lesson for every type."""
+class ExampleBatches:
+    """An epoch of ``steps`` batches, drawn afresh. Each holds examples for every type."""
 
     def __init__(self, normal: Tensor, space: Space, steps: int, batch_size: int) -> None:
         self.normal, self.space, self.steps, self.batch_size = normal, space, steps, batch_size
@@ -33,11 +37,11 @@ class Lessons:
     def __len__(self) -> int:
         return self.steps
 
-    def __iter__(self) -> Iterator[dict[str, Lesson]]:
+    def __iter__(self) -> Iterator[dict[str, Examples]]:
         for _ in range(self.steps):
-            yield {kind: self.lesson(kind) for kind in self.space.kinds}
+            yield {kind: self.examples(kind) for kind in self.space.kinds}
 
-    def lesson(self, kind: str) -> Lesson:
+    def examples(self, kind: str) -> Examples:
         lanes = [index for index, lane in enumerate(self.space.lanes) if lane.kind == kind]
         count = -(-self.batch_size // len(lanes))
         levels, lengths = zip(
@@ -48,7 +52,7 @@ class Lessons:
         x = self.normal[torch.randint(len(self.normal), (len(level),))]
         rows = zip(x.numpy(), level.tolist(), start.tolist(), length.tolist(), strict=True)
         target = [generate(row, kind, size, int(at), int(span)) for row, size, at, span in rows]
-        return Lesson(x, level, start, length, torch.tensor(np.array(target), dtype=x.dtype))
+        return Examples(x, level, start, length, torch.tensor(np.array(target), dtype=x.dtype))
 
 
 class AugmenterPretraining(LightningModule):
@@ -61,20 +65,62 @@ class AugmenterPretraining(LightningModule):
         width: int = 64,
         kernel: int = 100,
         learning_rate: float = 0.002,
+        local: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters(logger=False)
-        self.augmenter = Learned(kinds, points, width, kernel)
-        self.learning_rate = learning_rate
+        self.augmenter = Learned(kinds, points, width, kernel, local)
+        self.learning_rate, self.local = learning_rate, local
+        self.steps = 0
+        """How many steps to take in all, if the epochs do not say."""
+        self.fingerprint: list[float] | None = None
 
-    def training_step(self, lessons: dict[str, Lesson]) -> Tensor:
+    def training_step(self, batch: dict[str, Examples]) -> Tensor:
         losses = []
-        for kind, (x, level, start, length, target) in lessons.items():
+        for kind, (x, level, start, length, target) in batch.items():
             augmented, rebuilt = self.augmenter.with_and_without(x, kind, level, start, length)
-            losses += [mse_loss(augmented, target), mse_loss(rebuilt, x)]
+            if self.local:  # Or the largest levels would be all that counts.
+                losses += [_relative_errors(augmented, x, target).add(_FLOOR).sqrt().mean()]
+            else:
+                losses += [mse_loss(augmented, target), mse_loss(rebuilt, x)]
         loss = torch.stack(losses).mean()
         self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1)
         return loss
 
+    def predict_step(self, batch: dict[str, Examples]) -> dict[str, Tensor]:
+        """The augmented sequences of each type."""
+        return {kind: self.augmenter(x, kind, *given) for kind, (x, *given, _) in batch.items()}
+
+    def test_step(self, batch: dict[str, Examples]) -> None:
+        errors = {f"test_error_{kind}": error for kind, error in self.errors(batch).items()}
+        self.log_dict(errors, batch_size=1)
+
+    @torch.no_grad()
+    def errors(self, batch: dict[str, Examples]) -> dict[str, Tensor]:
+        """For each type, the median squared error as a share of the anomaly's own squared size."""
+        return {
+            kind: _relative_errors(augmented, batch[kind].x, batch[kind].target).quantile(0.5)
+            for kind, augmented in self.predict_step(batch).items()
+        }
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.Adam(self.parameters(), self.learning_rate)
+
+    def check_trainer(self, trainer: Trainer) -> None:
+        check_trainer(trainer)
+
+    def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
+        if self.local and self.steps:
+            share = min(1, 2 * (1 - self.global_step / self.steps))
+            self.trainer.optimizers[0].param_groups[0]["lr"] = share * self.learning_rate
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["fingerprint"] = self.fingerprint
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        check_settings({"local": False} | checkpoint["hyper_parameters"], self.hparams)
+        check_data(checkpoint.get("fingerprint"), self.fingerprint)
+
+
+def _relative_errors(augmented: Tensor, x: Tensor, target: Tensor) -> Tensor:
+    return (augmented - target).square().sum(1) / ((target - x).square().sum(1) + _FLOOR)

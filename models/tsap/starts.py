@@ -1,7 +1,7 @@
 """The starting points that TSAP tunes side by side, and the augmentations drawn around them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import torch
@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from tsad.augment.closed_form import Augmenter
 from tsad.augment.space import Space
+from tsad.models.host import HostState
 
 SCATTER = 0.05
 """How far from a start's coordinates its augmentations typically lie."""
@@ -34,18 +35,19 @@ class Draw:
     anchor: Tensor
 
     def to(self, device: torch.device) -> "Draw":
-        return Draw(*(getattr(self, item.name).to(device) for item in fields(self)))
+        """``lanes`` stays on the host, which decides by it what to compute."""
+        moved = [item.name for item in fields(self) if item.name != "lanes"]
+        return replace(self, **{n: getattr(self, n).to(device, non_blocking=True) for n in moved})
 
 
-class Starts(nn.Module):
+class Starts(HostState):
     """Each start has a lane and three coordinates: level, length and the share of anomalies.
 
     Sharp edges give no gradient to a length. Lengths are then drawn on both sides of the tuned
     one, and the gradient reaches it through the weights of the shorter and the longer rows.
     """
 
-    lanes: Tensor
-    live: Tensor
+    on_host = ("lanes", "live")
 
     def __init__(
         self,
@@ -60,8 +62,8 @@ class Starts(nn.Module):
         self.space, self.augmenter = space, augmenter.requires_grad_(False)
         self.tune_length, self.fixed_share = tune_length, share
         self.coordinates = nn.Parameter(torch.tensor([[*start[1:], 0.55] for start in starts]))
-        self.register_buffer("lanes", torch.tensor([start[0] for start in starts]))
-        self.register_buffer("live", torch.ones(len(starts), dtype=torch.bool))
+        self.lanes = torch.tensor([start[0] for start in starts])
+        self.live = torch.ones(len(starts), dtype=torch.bool)
 
     def train(self, mode: bool = True) -> "Starts":
         """The augmenter is frozen, batch statistics included."""
@@ -72,6 +74,7 @@ class Starts(nn.Module):
         return self.live.nonzero()[:, 0]
 
     def shares(self, starts: Tensor) -> Tensor:
+        starts = starts.to(self.coordinates.device, non_blocking=True)
         tuned = _SHARES[0] * (_SHARES[1] / _SHARES[0]) ** self.coordinates[starts, 2]
         return tuned if self.fixed_share is None else torch.full_like(tuned, self.fixed_share)
 
@@ -89,10 +92,10 @@ class Starts(nn.Module):
 
     def for_detection(self, hosts: Tensor, explore: float, scatter: float) -> Draw:
         """Rows around the live starts, and a share ``explore`` from anywhere in the space."""
-        count, alive = len(hosts), self.alive.cpu()
+        count, alive = len(hosts), self.alive
         owners = alive[torch.randint(len(alive), (count,))]
         free = torch.rand(count) < explore
-        lanes = torch.randint(len(self.space.lanes), (count,)).where(free, self.lanes.cpu()[owners])
+        lanes = torch.randint(len(self.space.lanes), (count,)).where(free, self.lanes[owners])
         offset = torch.randn(count, 2) * torch.tensor([scatter, SCATTER])
         return self._draw(
             hosts, torch.rand(count), lanes, owners, free, offset, torch.rand(count, 2)
@@ -104,12 +107,12 @@ class Starts(nn.Module):
         All starts get the same hosts and places, so chance does not decide between them.
         """
         count, twins = len(hosts), 2 * len(starts)
-        owners = starts.cpu().repeat_interleave(2 * count)
+        owners = starts.repeat_interleave(2 * count)
         sides = torch.tensor([[0, -SCATTER], [0, SCATTER]]).repeat_interleave(count, 0)
         return self._draw(
             hosts.repeat(twins),
             torch.rand(count).repeat(twins),
-            self.lanes.cpu()[owners],
+            self.lanes[owners],
             owners,
             torch.zeros(len(owners), dtype=torch.bool),
             sides.repeat(len(starts), 1),
@@ -127,15 +130,18 @@ class Starts(nn.Module):
         redrawn: Tensor,
     ) -> Draw:
         tuned = ~free[:, None] & torch.tensor([True, self.tune_length])
-        anchor = self.coordinates.detach().cpu()[owners, 1]
         follows, lean = tuned.clone(), torch.zeros(len(hosts))
         if not self.augmenter.soft:
             follows[:, 1], lean = False, tuned[:, 1] * offset[:, 1] / SCATTER**2
-            offset = torch.stack([offset[:, 0], offset[:, 1] + anchor], 1)
+        # Until the draw is on the device, ``anchor`` only marks the rows that lie around one.
+        around = tuned[:, 1] & ~follows[:, 1]
         draw = Draw(
-            hosts, places, lanes, owners, follows, offset.where(tuned, redrawn), lean, anchor
+            hosts, places, lanes, owners, follows, offset.where(tuned, redrawn), lean, around
         )
-        return draw.to(self.coordinates.device)
+        draw = draw.to(self.coordinates.device)
+        anchor = self.coordinates.detach()[draw.owners, 1]
+        shift = nn.functional.pad((draw.anchor * anchor)[:, None], (1, 0))
+        return replace(draw, offset=draw.offset + shift, anchor=anchor)
 
     def forward(self, normal: Tensor, draw: Draw) -> tuple[Tensor, Tensor, Tensor]:
         """The augmented sequences, the coordinates of each, and weights whose value is 1."""

@@ -31,13 +31,16 @@ def test_the_path_losses_and_embeddings_reach_csv_and_wandb(command, tmp_path, m
 
     path = pd.read_csv("run/logs/version_0/tuning.csv").groupby("epoch").first()
     assert list(path.index) == [0, 1, 2, 3] and path["level"][3] == pytest.approx(level)
+    log = pd.read_csv("run/logs/version_0/metrics.csv")
+    assert log[["train_loss", "alignment_loss", "tuned_level"]].notna().all(axis=None)
+    assert "val_loss" not in log
     embeddings = pd.read_csv("run/logs/version_0/embeddings.csv")
     assert embeddings.groupby(["epoch", "set"])["z9"].std().gt(0).tolist() == [True] * 12
 
     run, records = wandb_records("run")
     history = pd.DataFrame(row["history"]["item"] for row in records if row["type"] == "history")
     np.testing.assert_allclose(history["tuned_level"].dropna(), path["level"])
-    np.testing.assert_allclose(history["val_loss"].dropna(), path["loss"], rtol=1e-5)
+    np.testing.assert_allclose(history["alignment_loss"].dropna(), path["loss"], rtol=1e-5)
     tables = {file.name.split("_")[0] for file in run.glob("files/media/table/*")}
     assert {"tuning", "embeddings"} <= tables
 

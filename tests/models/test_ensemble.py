@@ -30,7 +30,9 @@ def test_the_loss_is_the_papers_until_the_reward_is_capped(output, loss):
         diversity=3, network="fc_ae", channels=1, window=4, options={"hidden": [2]}
     )
     module.network.register_forward_hook(lambda _, __, out: torch.full_like(out, output))
-    module._consensus, module._summed = torch.full((1, 4, 1), 2.0), 2
+    module.started += 3
+    for member, value in zip(module.members, (0.5, 1.5), strict=False):
+        member.register_forward_hook(lambda _, __, out, value=value: torch.full_like(out, value))
     batch = Batch(torch.zeros(1, 4, 1), torch.zeros(1, 4), torch.tensor([0]))
     assert module.training_step(batch, 0) == pytest.approx(loss)
 

@@ -10,11 +10,10 @@ from tsad.models.tsap.alignment import Alignment, WeightedEmbeddings
 from tsad.models.tsap.module import Schedule, SelfTuning
 from tsad.models.tsap.networks import CompactNetwork, PaperNetwork
 from tsad.models.tsap.pools import Pool
-from tsad.models.tsap.pretraining import AugmenterPretraining, Lessons
+from tsad.models.tsap.pretraining import AugmenterPretraining, ExampleBatches
 from tsad.models.tsap.starts import Starts
 
 SPACE = Space([LevelRange("mean_shift", 0.1, 10)], 64, 8, 32)
-CONVERGED = Alignment(blur=1.0, scaling=0.999)
 
 
 def step(module, adam, gradients):
@@ -27,7 +26,7 @@ def warmed_up(softness=0.0, second_order=True):
     """A float64 module a few steps into training, its optimiser, and the next random draws."""
     normal = torch.tensor(sequences(12)).transpose(1, 2)
     unlabeled = torch.tensor(spoiled(16, "mean_shift", 1.5)[0]).transpose(1, 2)
-    plan = Schedule(batch_size=8, validation_size=8, second_order=second_order, alignment=CONVERGED)
+    plan = Schedule(batch_size=8, validation_size=8, second_order=second_order)
     with seeded(0):
         network = CompactNetwork(64, 1, width=6).double()
         network.adapt(normal[:, 0])
@@ -126,15 +125,24 @@ def test_the_papers_network_has_its_published_size():
         PaperNetwork(333, 1)
 
 
-def test_a_pretrained_augmenter_imitates_the_exact_generator():
+@pytest.mark.parametrize(("local", "rate", "bound"), [(False, 0.01, 0.4), (True, 0.03, 0.02)])
+def test_a_pretrained_augmenter_imitates_the_exact_generator(local, rate, bound):
     space = Space([LevelRange("mean_shift", 1, 3)], 64, 16, 32)
-    lessons = Lessons(torch.tensor(sequences(50)[..., 0]).float(), space, 250, 16)
+    batches = ExampleBatches(torch.tensor(sequences(50)[..., 0]).float(), space, 250, 16)
     with seeded(0):
-        module, unseen = (
-            AugmenterPretraining(space.kinds, 64, 16, 8, 0.01),
-            lessons.lesson("mean_shift"),
-        )
-    fit(module, lessons, epochs=1)
-    imitation = module.augmenter.eval()(unseen.x, "mean_shift", *unseen[1:4])
-    error, change = ((x - unseen.target).square().mean() for x in (imitation, unseen.x))
-    assert error < change / 3
+        module = AugmenterPretraining(space.kinds, 64, 16, 8, rate, local)
+    trainer = fit(module, batches, epochs=1)
+    batches.steps = 2
+    with seeded(1):
+        assert trainer.test(module, batches, verbose=False)[0]["test_error_mean_shift"] < bound
+    assert trainer.predict(module, batches)[0]["mean_shift"].shape == (16, 64)
+
+
+def test_the_unrolled_divergence_is_geomlosss_and_stays_float32_under_bf16():
+    with seeded(0):
+        clouds = [cloud(torch.randn(count, 4) + count / 9) for count in (9, 5, 14)]
+    unrolled = Alignment()(*clouds, torch.tensor([0.2]))
+    with torch.no_grad():
+        torch.testing.assert_close(Alignment()(*clouds, torch.tensor([0.2])), unrolled)
+    with torch.autocast("cpu"):
+        assert Alignment()(*clouds, torch.tensor([0.2])) == unrolled

@@ -14,12 +14,19 @@ OPTIONS = {
 def command(context: typer.Context) -> None:
     """Train a network from a YAML file, with checkpoints, several GPUs and W&B."""
     from tsad.training.config import TrainingCli
-    from tsad.training.train import train
+    from tsad.training.train import train, train_seeds
 
     try:
-        request = TrainingCli(context.args).request
+        requests = TrainingCli(context.args).requests
     except SystemExit as stop:  # After --help or --print_config.
         raise typer.Exit(int(stop.code or 0)) from None
+    request = requests[0]
+    if request.group is not None:
+        summary = train_seeds(requests)
+        if summary is not None and not request.quiet:
+            print(terminal.printable(f"Saved {len(requests)} runs in {request.out.parent}."))
+            print(summary[["mean", "std"]].to_string(float_format="{:.4g}".format))
+        return
     checkpoint = train(request)
     if checkpoint is not None and not request.quiet:
         print(

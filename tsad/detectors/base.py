@@ -117,18 +117,21 @@ class Detector(_Declarative):
 
     # What users call.
 
-    def fit(self, data: Any, labels: Any = None) -> Self:
+    def fit(self, data: Any, labels: Any = None, *, scale_each: bool = False) -> Self:
         """Learn normal behaviour and a threshold, then freeze both.
 
         Only a supervised method looks at labels: those given here, or else the data's own.
+        ``data`` may be a list of series. They share one scaler, unless ``scale_each``: the model
+        then takes the first one's units, and ``tsad.detectors.many.for_series`` another's.
         """
-        self.fit_score(data, labels)
+        self.fit_score(data, labels, **({"scale_each": True} if scale_each else {}))
         return self
 
-    def fit_score(self, data: Any, labels: Any = None) -> FloatArray:
+    def fit_score(self, data: Any, labels: Any = None, *, scale_each: bool = False) -> FloatArray:
         """Fit, and return the scores of the training rows, each judged against the others."""
-        recording = read(data)
-        return recording.to_input(self.fit_explain(recording, labels).scores)
+        from tsad.detectors.many import fit_series
+
+        return fit_series(self, data, labels, scale_each)
 
     def fit_explain(self, recording: Recording, labels: Any = None) -> Scores:
         """The same by working row, keeping members and channels."""

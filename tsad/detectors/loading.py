@@ -6,6 +6,7 @@ from os import PathLike
 from tsad.detectors.base import Detector
 from tsad.detectors.registry import create
 from tsad.errors import InputError
+from tsad.models.components import import_plugins
 from tsad.store.model_file import is_torch_checkpoint, read_model
 
 
@@ -13,6 +14,7 @@ def load(path: str | PathLike[str]) -> Detector:
     """Open a file written by ``Detector.save`` or ``tsad train``. No code in it is run."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"Give the path of a model file, not a {type(path).__name__}.")
+    import_plugins()
     if is_torch_checkpoint(path):
         from tsad.detectors.neural.checkpoint import load_checkpoint
 

@@ -23,6 +23,7 @@ _SETTINGS = ("settings", "model")
 _TRAINING = (
     *("data", "trainer", "optimizer", "lr_scheduler", "seed_everything", "seeds"),
     *("out", "resume", "ckpt_path", "wandb", "quiet", "jobs", "budget"),
+    *("checkpoint_every", "compile", "network", "module"),
 )
 
 
@@ -37,6 +38,9 @@ class MethodSpec:
     def load(*configs: str | PathLike[str], method: str | None = None) -> "MethodSpec":
         """Read configs, each a file or a shipped name. Later ones win, and ``method`` over all."""
         contents = [read_config(config) for config in configs]
+        for config, content in zip(configs, contents, strict=True):
+            if content.get("network") or content.get("module") or "class_path" in content["model"]:
+                raise InputError(f"{config} names a class of its own, which only tsad train runs.")
         named = [content["method"] for content in contents if "method" in content]
         if method is None and not named:
             raise InputError(f"{' or '.join(map(fspath, configs))} must hold method: NAME.")

@@ -23,7 +23,17 @@ def dashboard(entity: str, project: str = PROJECT) -> Workspace:
             curves("Validation error", "val_rmse", "val_mae"),
             curves("Classifier", "val_precision", "val_recall"),
         ],
-        "Ensemble": [curves("Diversity", "diversity"), curves("Member in training", "member")],
+        "Ensemble": [
+            curves("Diversity", "diversity"),
+            curves("Member in training", "member"),
+            curves("Its validation loss", "val_member_loss"),
+        ],
+        "TSAP": [
+            curves("Alignment", "alignment_loss", log=True),
+            *(curves(f"Tuned {name}", f"tuned_{name}") for name in ("level", "length", "share")),
+            panels.LinePlot(title="Pretraining", y=["augmenter-train_loss"], log_y=True),
+            *tables("tuning", "embeddings"),
+        ],
         "Pictures": [panels.MediaBrowser(media_keys=[key]) for key in ("reconstruction", "scores")],
         "Results": tables("results", "summary", "trials"),
     }

@@ -70,13 +70,21 @@ class Tracker:
 
 @contextmanager
 def track(
-    folder: str | PathLike[str], job: str, config: Mapping[str, Any], wandb: bool = False
+    folder: str | PathLike[str],
+    job: str,
+    config: Mapping[str, Any],
+    wandb: bool = False,
+    group: str | None = None,
+    resume: bool = False,
 ) -> Iterator[Tracker]:
-    """Open the log of a ``train``, ``tune`` or ``bench`` job. W&B keeps its files in ``folder``."""
+    """Open the log of a ``train``, ``tune`` or ``bench`` job. W&B keeps its files in ``folder``.
+
+    With ``resume``, the folder's last W&B run goes on under its id.
+    """
     if not wandb:
         yield Tracker(Path(folder))
         return
-    run, failed = _start(Path(folder), job, config), True
+    run, failed = _start(Path(folder), job, config, group, resume), True
     try:
         yield Tracker(Path(folder), run)
         failed = False
@@ -84,7 +92,9 @@ def track(
         run.finish(exit_code=int(failed))
 
 
-def _start(folder: Path, job: str, config: Mapping[str, Any]) -> Any:
+def _start(
+    folder: Path, job: str, config: Mapping[str, Any], group: str | None, resume: bool
+) -> Any:
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     import wandb
 
@@ -92,7 +102,12 @@ def _start(folder: Path, job: str, config: Mapping[str, Any]) -> Any:
     offline = os.environ.get("WANDB_MODE") in ("offline", "dryrun", "disabled")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return wandb.init(
+        kept = folder / "wandb" / "run_id"
+        earlier = kept.read_text().strip() if resume and kept.is_file() else None
+        run = wandb.init(
+            id=earlier or None,
+            resume="allow" if earlier and not offline else None,
+            group=group,
             project=os.environ.get("WANDB_PROJECT", PROJECT),
             job_type=job,
             dir=folder,
@@ -105,6 +120,9 @@ def _start(folder: Path, job: str, config: Mapping[str, Any]) -> Any:
                 x_disable_machine_info=offline,
             ),
         )
+        kept.parent.mkdir(exist_ok=True)
+        kept.write_text(run.id)
+        return run
     except (wandb.Error, OSError) as error:
         raise InputError(
             f"Cannot start W&B ({error}); run wandb login, or set WANDB_MODE=offline."

@@ -1,14 +1,15 @@
 """A training run: a detector's ordinary ``fit``, given the user's Trainer, logs and checkpoints."""
 
+import json
 import logging
-import tempfile
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import yaml
+from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 from lightning.pytorch.utilities import rank_zero_only
@@ -16,19 +17,22 @@ from matplotlib.figure import Figure
 
 from tsad.callbacks.diversity import LogDiversity
 from tsad.callbacks.plots import PlotReconstruction, score_figure
-from tsad.data.recording import Recording, head
-from tsad.datasets.splits import rebuilt
+from tsad.data.recording import Recording
 from tsad.detectors.base import Detector
 from tsad.detectors.neural.checkpoint import DetectorCheckpoints, read_checkpoint
 from tsad.errors import InputError
 from tsad.kernels.threads import thread_limit
-from tsad.models.sources import read_sources
+from tsad.metrics import pr_auc, roc_auc
+from tsad.models.components import training_with
 from tsad.models.training import Session
-from tsad.runs.sample import write_sample
 from tsad.store.atomic import replacing
 from tsad.training.config import CHECKPOINT, Request
+from tsad.training.inputs import prepare_fit, read_test
 from tsad.training.tracking import Tracker, track
 from tsad.types import FloatArray
+
+RESULTS = "results.json"
+SUMMARY = "summary.csv"
 
 log = logging.getLogger("tsad")
 
@@ -37,80 +41,152 @@ def train(request: Request) -> Path | None:
     """Train, and return the checkpoint's path. Under DDP, only the first process returns it."""
     first = getattr(rank_zero_only, "rank", 0) == 0
     checkpoint = request.out / CHECKPOINT
-    resumes_here = request.resume and request.resume.resolve() == checkpoint.resolve()
-    if first and checkpoint.exists() and not resumes_here:
-        raise InputError(f"{checkpoint} exists; add --resume to go on, or choose another --out.")
+    if first:
+        _check_free(request)
     if request.resume is not None:
         read_checkpoint(request.resume)
-    data = _read(request, announce=first)
+    fit, test = prepare_fit(request, announce=first), read_test(request)
     try:
         request.out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {request.out}: {error.strerror}.") from error
-    with track(request.out, "train", request.config, request.wandb and first) as tracker:
+    going_on = request.resuming or checkpoint.exists()
+    wandb = request.wandb and first
+    with track(request.out, "train", request.config, wandb, request.group, going_on) as tracker:
         run = _Run(request, tracker)
         try:
-            scores = run.fit(data)
+            scores = run.fit(fit)
         except InputError as error:
             if not checkpoint.exists():
                 raise
             raise InputError(f"{error} The last good checkpoint is {checkpoint}.") from error
         if first:
-            run.report(scores)
+            run.report(scores, test)
     return checkpoint if first else None
+
+
+def train_seeds(requests: Sequence[Request]) -> pd.DataFrame | None:
+    """Train each request in turn. Write and return each result's mean and standard deviation."""
+    for request in requests if getattr(rank_zero_only, "rank", 0) == 0 else ():
+        _check_free(request)
+    if None in [train(request) for request in requests]:
+        return None
+    results = {run.out.name: json.loads((run.out / RESULTS).read_bytes()) for run in requests}
+    table = pd.DataFrame(results).rename_axis("measure")
+    table = table.assign(mean=table.mean(axis=1), std=table.std(axis=1))
+    with replacing(requests[0].out.parent / SUMMARY) as scratch:
+        table.to_csv(scratch)
+    return table
+
+
+def _check_free(request: Request) -> None:
+    checkpoint = request.out / CHECKPOINT
+    its_own = request.resume and request.resume.resolve().parent == request.out.resolve()
+    if checkpoint.exists() and not its_own:
+        raise InputError(f"{checkpoint} exists; add --resume to go on, or choose another --out.")
+
+
+class _Results(Callback):
+    """The values logged in the epoch whose weights are kept. Checkpoints carry them."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, float] = {}
+
+    def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        logged = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        loss = logged.get(getattr(module, "monitor", ""))
+        if loss is None or loss < module.progress.best_loss:
+            self.values = logged
+
+    def state_dict(self) -> dict[str, float]:
+        return self.values
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.values = state_dict
 
 
 class _Run:
     def __init__(self, request: Request, tracker: Tracker) -> None:
-        self.request, self.tracker = request, tracker
-        self.detector = _filling(request.detector, request.trainer.get("max_epochs"))
+        self.request, self.tracker, self.results = request, tracker, _Results()
+        self.detector, self.options = _share_epochs(request.detector, request.trainer)
         self.checkpoint = request.out / CHECKPOINT
         self.finished = False
-        self.session = Session(self._trainer_options(), request.resume)
+        self.session = Session(
+            self._trainer_options(), request.resume, budget=request.budget, stage=self._stage
+        )
 
-    def fit(self, data: Recording | tuple[np.ndarray, np.ndarray]) -> FloatArray | None:
+    def fit(self, fit: Callable[[Detector], FloatArray | None]) -> FloatArray | None:
         """Fit and save. The training rows' scores are returned, if the data is a series."""
-        scores = None
-        with self.session.open(), thread_limit(self.request.jobs):
-            if isinstance(data, Recording):
-                scores = self.detector.fit_score(data)
-            else:
-                self.detector.fit_sequences(*data)  # type: ignore[attr-defined]
+        request = self.request
+        with self.session.open(), thread_limit(request.jobs), training_with(**request.components):
+            scores = fit(self.detector)
         if self.session.trainer is None:
-            raise InputError(f"{self.detector.name} found nothing to train on in this data.")
+            raise InputError(f"{self.detector.name} trains no network on this data; use tsad fit.")
         self.finished = True
         self.session.trainer.save_checkpoint(self.checkpoint, weights_only=False)
         return scores
 
-    def report(self, scores: FloatArray | None) -> None:
+    def report(self, scores: FloatArray | None, test: Recording | None) -> None:
+        assert self.session.trainer is not None
+        if missing := getattr(self.session.trainer.lightning_module, "unfinished", None):
+            log.warning("Training stopped early: %s. Add --resume to go on.", missing)
         if scores is not None:
             self._show("scores", score_figure(scores, self.detector.threshold()))
-        self.tracker.table("results", self._results())
+        results = dict(self.results.values)
+        if "coverage" in (inferred := self.detector.insight_.inferred):
+            results["coverage"] = inferred["coverage"]
+        if test is not None and test.labels is not None:
+            found = self.detector.score(test)
+            results["test_auroc"] = float(roc_auc(test.labels, found))
+            results["test_pr_auc"] = float(pr_auc(test.labels, found))
+        with replacing(self.request.out / RESULTS) as scratch:
+            scratch.write_text(json.dumps(results, indent=2))
+        self.tracker.table("results", pd.DataFrame([{"method": self.detector.name, **results}]))
+        self.tracker.summary(results)
         self.tracker.artifact(self.checkpoint)
 
-    def _results(self) -> pd.DataFrame:
-        assert self.session.trainer is not None
-        last = {name: float(value) for name, value in self.session.trainer.callback_metrics.items()}
-        return pd.DataFrame([{"method": self.detector.name, **last}])
-
     def _trainer_options(self) -> dict[str, Any]:
-        given, out = dict(self.request.trainer), self.request.out
-        callbacks = [LogDiversity(), PlotReconstruction(self._show), *_listed(given, "callbacks")]
+        given = self.options
+        callbacks = [LogDiversity(), PlotReconstruction(self._show), self.results]
+        callbacks += _listed(given, "callbacks")
         if given.get("enable_checkpointing", True):
-            each_epoch = {"save_on_train_epoch_end": True, "enable_version_counter": False}
-            callbacks.append(ModelCheckpoint(out, self.checkpoint.stem, **each_epoch))  # type: ignore[arg-type]
-        loggers: list[Logger] = [CSVLogger(out, "logs"), *_listed(given, "logger")]
-        if self.tracker.run is not None:
-            loggers.append(WandbLogger(experiment=self.tracker.run))
+            callbacks.append(self._saver(self.checkpoint))
         return {
-            "default_root_dir": out,
+            "default_root_dir": self.request.out,
             "enable_checkpointing": True,
             "enable_progress_bar": not self.request.quiet,
             **given,
             "callbacks": callbacks,
-            "logger": loggers,
+            "logger": [*self._loggers(), *_listed(given, "logger")],
             "plugins": [DetectorCheckpoints(self._snapshot), *_listed(given, "plugins")],
         }
+
+    def _stage(self, name: str) -> tuple[dict[str, Any], Path | None]:
+        path = self.request.out / "stages" / f"{name}.ckpt"
+        options = {
+            "default_root_dir": path.parent,
+            "enable_checkpointing": True,
+            "enable_progress_bar": not self.request.quiet,
+            "callbacks": [self._saver(path)],
+            "logger": self._loggers(name),
+            "plugins": [DetectorCheckpoints(lambda: None)],
+        }
+        return options, path if self.request.resuming and path.exists() else None
+
+    def _saver(self, path: Path) -> ModelCheckpoint:
+        return ModelCheckpoint(
+            path.parent,
+            path.stem,
+            every_n_epochs=self.request.checkpoint_every if path == self.checkpoint else 1,
+            save_on_train_epoch_end=True,
+            enable_version_counter=False,
+        )
+
+    def _loggers(self, stage: str = "") -> list[Logger]:
+        loggers: list[Logger] = [CSVLogger(self.request.out, f"logs/{stage}".rstrip("/"))]
+        if self.tracker.run is not None:
+            loggers.append(WandbLogger(experiment=self.tracker.run, prefix=stage))
+        return loggers
 
     def _snapshot(self) -> Detector | None:
         """The config is written with the checkpoint, so that a refused run leaves both alone."""
@@ -131,36 +207,16 @@ def _listed(options: dict[str, Any], name: str) -> list[Any]:
     return value if isinstance(value, list) else [] if value in (None, True, False) else [value]
 
 
-def _filling(detector: Detector, max_epochs: int | None) -> Detector:
-    """``trainer.max_epochs`` cuts a longer plan short, and stretches a shorter one."""
-    settings = detector.settings
-    each = (max_epochs or 0) // settings.get("members", 1)
-    return replace(detector, epochs=each) if each > settings.get("epochs", each) else detector  # type: ignore[call-arg]
-
-
-def _read(request: Request, announce: bool) -> Recording | tuple[np.ndarray, np.ndarray]:
-    if request.unlabeled is not None:
-        if len(request.paths) != 1 or not hasattr(request.detector, "fit_sequences"):
-            raise InputError("data.unlabeled needs one data.path, and a method such as tsap.")
-        return _sequences(request.paths[0]), _sequences(request.unlabeled)
-    if request.paths:
-        recording = read_sources(request.paths, request.reading)
-    else:
-        if announce and not request.quiet:
-            log.warning("No --data.path was given, so this run trains on the sample series.")
-        with tempfile.TemporaryDirectory() as folder:
-            recording = read_sources(write_sample(Path(folder, "pump.csv")))
-    for repair in recording.repairs if announce and not request.quiet else ():
-        log.warning("%s", repair)
-    if request.train_rows is None:
-        return recording
-    rows = recording.leading(request.train_rows)
-    labels = None if recording.labels is None else recording.to_working(recording.labels)[:rows]
-    return rebuilt(recording, head(recording.split(recording.values), rows), labels)
-
-
-def _sequences(path: str) -> np.ndarray:
-    try:
-        return np.asarray(np.load(path, allow_pickle=False), dtype=float)
-    except (OSError, ValueError, TypeError, EOFError) as error:
-        raise InputError(f"Cannot read {path} as a .npy array of sequences.") from error
+def _share_epochs(detector: Any, options: dict[str, Any]) -> tuple[Detector, dict[str, Any]]:
+    """``trainer.max_epochs`` stretches a shorter plan. An ensemble shares it among all members."""
+    settings, most = detector.settings, options.get("max_epochs") or 0
+    members = settings.get("members", 1)
+    if most < 1 or "epochs" not in settings or (members == 1 and most <= settings["epochs"]):
+        return detector, options
+    if most < members:
+        log.warning("Each of the %d members needs an epoch, so max_epochs is raised.", members)
+    each = max(1, most // members)
+    plan = {"epochs": each}
+    if "later_epochs" in settings:
+        plan = {"epochs": max(1, most - each * (members - 1)), "later_epochs": each}
+    return replace(detector, **plan), options | {"max_epochs": max(most, members)}

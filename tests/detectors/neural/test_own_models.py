@@ -1,28 +1,16 @@
-import sys
-
 import numpy as np
 import pytest
-from torch import nn
 
 import tsad
+from tests.own_parts import Narrow
 from tsad.detectors.neural.base import NeuralDetector
 from tsad.models.reconstructor import Reconstructor
 
 WAVE = np.sin(np.arange(400) / 3)
 
 
-class Narrow(nn.Module):
-    def __init__(self, channels, window):
-        super().__init__()
-        self.layers = nn.Sequential(nn.Linear(window, 2), nn.Linear(2, window))
-
-    def forward(self, x):
-        return self.layers(x.mT).mT
-
-
-@pytest.fixture(params=[Narrow, "tsad_test_networks.Narrow"])
+@pytest.fixture(params=[Narrow, "tests.own_parts.Narrow"])
 def mine(request, monkeypatch):
-    monkeypatch.setitem(sys.modules, "tsad_test_networks", sys.modules[__name__])
     monkeypatch.setattr("tsad.detectors.registry._REGISTERED", {})
 
     @tsad.register

@@ -4,6 +4,7 @@ import copy
 import math
 from abc import abstractmethod
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from tsad.detectors.residual import ErrorDetector
 from tsad.detectors.settings import Window, setting
 from tsad.detectors.windowed import choose_window
 from tsad.errors import InputError
+from tsad.models.components import components
 from tsad.models.sources import hold_out
 from tsad.types import BoolArray, FloatArray, Segments
 
@@ -23,6 +25,7 @@ Activation = Literal["relu", "sigmoid", "tanh", "none"]
 
 _MOST_STEPS = 256
 _SNAPSHOT_ROWS = 1024
+_SHARED = ("network", "channels", "window", "options", "learning_rate", "epochs", "patience")
 
 
 def width_setting(default: int) -> Any:
@@ -52,6 +55,14 @@ def sizes(name: str, given: tuple[Any, ...]) -> list[int]:
     if not given or not all(str(size).strip().isdecimal() and int(size) > 0 for size in given):
         raise InputError(f"The setting {name} must list whole numbers above 0, not {given!r}.")
     return [int(size) for size in given]
+
+
+def _own_classes() -> dict[str, str]:
+    """The keys of the network and the module that the user gave in place of the method's."""
+    from tsad.models.networks import register_network
+
+    given = {"network": components().network, "module": components().module}
+    return {part: register_network(cls) for part, cls in given.items() if cls is not None}
 
 
 class NeuralDetector(ErrorDetector):
@@ -130,10 +141,12 @@ class NeuralDetector(ErrorDetector):
     def _fit(self, segments: Segments, labels: BoolArray | None = None) -> None:
         from tsad.detectors.neural.checkpoint import to_arrays
 
+        self.own_ = _own_classes()
         self.design_ = self._choose_design(segments)
         self.window_ = self.insight_.inferred["window"] = self.design_["window"]
         x = np.concatenate(segments)
         self.constants_ = np.where(np.ptp(x, axis=0) == 0, x[0], np.nan)
+        self.design_ = self._with_own_arguments(self.design_)
         self._module = self._build(self.design_)
         self.span_ = self._module.span
         self._sample = head(segments, _SNAPSHOT_ROWS)
@@ -163,14 +176,41 @@ class NeuralDetector(ErrorDetector):
         window = choose_window(self.window, segments, longest=self.longest_auto_window)
         return self._design(segments, max(2, window))
 
+    def _with_own_arguments(self, design: dict[str, Any]) -> dict[str, Any]:
+        parts = components()
+        if parts.network is not None:
+            design = design | {"network": self.own_["network"], "options": parts.network_args}
+        if parts.module is not None and not issubclass(self._own_module(), self._module_class()):
+            if "members" in design:
+                raise InputError(f"A module for {self.name} must subclass AutoencoderEnsemble.")
+            design = {name: design[name] for name in _SHARED}
+        return design | parts.module_args
+
+    def _own_module(self) -> type["WindowModule"]:
+        from tsad.models.base import WindowModule
+        from tsad.models.networks import find_network
+
+        found = find_network(self.own_["module"])
+        if not (isinstance(found, type) and issubclass(found, WindowModule)):
+            raise InputError(f"{self.own_['module']} must subclass tsad.models.base.WindowModule.")
+        return found
+
     def _build(self, design: dict[str, Any]) -> "WindowModule":
+        """The class says which network it has. What a file names is only looked up."""
         from tsad.models.networks import register_network
         from tsad.models.training import seeded
 
-        if "network" in design:  # The class says which network it has, whatever a file may name.
-            design = design | {"network": register_network(self.network)}
-        with seeded(self.seed):
-            return self._module_class()(**design)
+        own = getattr(self, "own_", {})
+        if "network" in design:
+            design = design | {"network": own.get("network") or register_network(self.network)}
+        make = self._own_module() if "module" in own else self._module_class()
+        try:
+            with seeded(self.seed):
+                return make(**design)
+        except TypeError as error:
+            if not own:
+                raise
+            raise InputError(f"Cannot make {' with '.join(own.values())}: {error}.") from error
 
     def _train(
         self,
@@ -180,31 +220,40 @@ class NeuralDetector(ErrorDetector):
         main: bool = True,
     ) -> None:
         from tsad.models.data import WindowData
+        from tsad.models.loaders import OwnLoader
         from tsad.models.training import fit
 
+        parts = components()
+        recording = replace(Recording.from_segments(segments), labels=labels)
         steps = self.steps if isinstance(self.steps, int) else None
         if self.steps == "auto":
-            steps = min(math.ceil(math.sqrt(sum(map(len, segments))) / 2), _MOST_STEPS)
-        recording = replace(Recording.from_segments(segments), labels=labels)
+            steps = min(math.ceil(math.sqrt(len(recording.values)) / 2), _MOST_STEPS)
         feeding: dict[str, Any] = {"validation": self.validation, "steps": steps, **self._feeding()}
-        data = WindowData(
-            recording,
+        data = (parts.window_data or partial(WindowData, recording))(
             module.span,
             scaling="none",
             batch_size=self.batch_size,
             seed=self.seed,
+            workers=parts.workers,
             **feeding,
         )
         module.scaler = self.scaler_
-        fit(
+        module.make_optimizer = parts.optimizer or module.make_optimizer
+        module.make_scheduler = parts.lr_scheduler or module.make_scheduler
+        if parts.compile:
+            module.compile_network(parts.compile)
+        served = OwnLoader(data, parts.loader) if parts.loader else data
+        trainer = fit(
             module,
-            data,
+            parts.datamodule or served,
             epochs=module.total_epochs,
             device=self.device,
             seed=self.seed,
             main=main,
-            limit_val_batches=None if len(data.held_starts) else 0,
+            limit_val_batches=None if parts.datamodule or len(data.held_starts) else 0,
         )
+        if module.has_window_data:
+            self.insight_.inferred["coverage"] = round(data.coverage(trainer.global_step), 4)
 
     def _restore(self) -> "WindowModule":
         from tsad.detectors.neural.checkpoint import to_tensors
@@ -213,6 +262,8 @@ class NeuralDetector(ErrorDetector):
         try:
             module = self._build(self.design_)
             module.load_state_dict(to_tensors(self.weights_))
+        except InputError:
+            raise
         except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
             raise InputError(f"This {self.name} model's weights are damaged.") from error
         module.scaler = self.scaler_

@@ -18,6 +18,7 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 from tsad.detectors.base import Detector
 from tsad.detectors.registry import create
 from tsad.errors import InputError
+from tsad.store.archive import archive_kind
 from tsad.store.atomic import replacing
 from tsad.store.model_file import read_model, write_model
 
@@ -44,6 +45,11 @@ def read_checkpoint(path: str | PathLike[str]) -> dict[str, Any]:
     """A checkpoint's entries. Only tensors and plain values are accepted."""
     if not Path(path).is_file():
         raise InputError(f"There is no checkpoint {path}.")
+    if archive_kind(path) == "model":
+        raise InputError(
+            f"{path} is a .tsad model file, as tsad fit writes, and has no training state; "
+            "give a Lightning checkpoint from tsad train."
+        )
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # A damaged pickle can fail in almost any way.

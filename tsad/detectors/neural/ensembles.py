@@ -94,7 +94,7 @@ class CaeEnsemble(Cae):
             raise InputError("The search needs more validation rows; raise validation or add data.")
 
         def validation_error(choice: Choice) -> float:
-            module = self._build(self._design_for(segments, choice))
+            module = self._build(self._with_own_arguments(self._design_for(segments, choice)))
             self._train(module, segments, main=False)
             outputs, wanted = self._reconstruct(module, held, _SEARCH_WINDOWS)
             return float((outputs.mean(dim=0) - wanted).square().mean())

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from tsad.models.base import WindowModule
 
 _POOLING = (50, 400)  # The bounds of the automatic choice, which is a whole number of periods.
-_OWN_SHARE = 0.25
+OWN_SHARE = 0.25
 _PEAK_SHARE = 0.65
 _CLEARANCE = 1.3
 _DEVIATIONS = 12
@@ -34,7 +34,7 @@ def pooled(errors: FloatArray, rows: int) -> FloatArray:
 
     weights = np.bartlett(2 * rows + 1)
     mean_square = convolve1d(np.square(errors), weights / weights.sum(), axis=0)
-    return np.maximum(np.sqrt(mean_square), _OWN_SHARE * errors)
+    return np.maximum(np.sqrt(mean_square), OWN_SHARE * errors)
 
 
 def median_member(errors: FloatArray) -> FloatArray:
@@ -86,9 +86,6 @@ class MedianDetector(NeuralDetector):
     def _design(self, segments: Segments, window: int) -> dict[str, Any]:
         own = {"members": getattr(self, "members", 1), "seed": self.seed}
         return super()._design(segments, window) | own
-
-    def _feeding(self) -> dict[str, Any]:
-        return {"fixed": True}
 
     def _fit(self, segments: Segments, labels: BoolArray | None = None) -> None:
         rows = (

@@ -18,7 +18,9 @@ from tsad.types import FloatArray, IntArray, Segments
 MIN_SEQUENCES = 8
 
 _WINDOWS = (64, 256)  # The bounds of an estimated window.
-_MOST_WINDOWS = 4096
+_WINDOWS_DRAWN = 4096
+_COVER = 2  # A longer series gives enough windows to cover each row this often,
+_MOST_VALUES = 1 << 25  # as far as memory allows.
 _BATCH_VALUES = 1 << 22
 _SUSPECT = 0.12  # The share of the windows, strangest first, that is not trusted to be normal.
 _SUSPECT_IF_NORMAL = 0.02
@@ -91,12 +93,16 @@ class Tsap(TsapSettings):
         self.window_ = self.insight_.inferred["window"] = window
         iterations = int(np.clip(sum(map(len, normal)) // _ROWS_PER_ITERATION, *_ITERATIONS))
         trusted = _without_glaring(_leading(self._sample(normal), held_out), 2 * suspect)
+        covered = len(trusted) * window / sum(map(len, normal))
+        self.insight_.inferred["coverage"] = round(min(1.0, covered), 4)
         self._tune(trusted, self._sample(other), iterations, suspect)
 
     def _sample(self, segments: Segments) -> FloatArray:
         if max(map(len, segments)) < self.window_:
             segments = [self._padded(x) for x in segments]
-        most = min(_MOST_WINDOWS, max(256, _BATCH_VALUES // (self.window_ * segments[0].shape[1])))
+        size = self.window_ * segments[0].shape[1]
+        covering = min(_COVER * sum(map(len, segments)) // self.window_, _MOST_VALUES // size)
+        most = max(min(_WINDOWS_DRAWN, _BATCH_VALUES // size), covering, 256)
         starts = subsample(window_starts(segments, self.window_), most, self.seed)
         return self._windows(np.concatenate(segments), starts)
 
