@@ -28,7 +28,9 @@ _Run = TypeVar("_Run", bound=Run)
 
 _FEWEST_ROWS = 16
 _MOST_CELLS = 20_000_000
-_WINDOWS = (1, 5, 17, 65)
+_WINDOWS = {1: 2.0, 5: 1.4, 17: 1.0, 65: 1.0}
+"""Running medians, with a factor on the limit: heavy tails alone give brief deviations."""
+_SCATTER_WINDOW = 33
 _LIMIT = 6.0  # In robust standard deviations.
 _SMALLEST_SHIFT = 1.5  # In the series' own noise. A smaller one is ignored however long it lasts.
 _CLEARANCE = 2.0  # How far past the typical sibling's largest deviations.
@@ -187,11 +189,18 @@ def _compare(x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, list[di
     least = 0.25 * np.nanmedian(noise / spread) * spread
     noise = np.fmax(np.fmax(noise, least), 1e-9 * np.nanmax(np.abs(x)) + 1e-300)
     z = residual / noise
-    excess = np.zeros_like(x)
-    for window in (w for w in _WINDOWS if 4 * w <= len(x)):
-        rolling = pd.DataFrame(z).rolling(window, min_periods=(window + 1) // 2, center=True)
-        excess = np.fmax(excess, _excess(rolling.median().to_numpy() if window > 1 else z))
+    scatter = _running_median(np.abs(z), _SCATTER_WINDOW)
+    scatter = scatter - np.nanmedian(scatter, axis=0)
+    excess = np.fmax(_excess(scatter) * (scatter > 0), 0)
+    for window, factor in _WINDOWS.items():
+        if 4 * window <= len(x):
+            excess = np.fmax(excess, _excess(_running_median(z, window)) / factor)
     return excess + 0 * x, expected, 3 * np.fmax(_scale(residual), noise) + 0 * x, traits
+
+
+def _running_median(x: FloatArray, window: int) -> FloatArray:
+    rolling = pd.DataFrame(x).rolling(window, min_periods=(window + 1) // 2, center=True)
+    return rolling.median().to_numpy() if window > 1 else x
 
 
 def _excess(z: FloatArray) -> FloatArray:
