@@ -20,7 +20,7 @@ from tsad.runs.batch import folder_names
 from tsad.runs.fleet import Fleet, Overview, overview_of
 from tsad.runs.since import Since
 from tsad.store.archive import archive_digest
-from tsad.store.atomic import begins, check_folder, recover
+from tsad.store.atomic import WriteError, begins, check_folder, recover
 from tsad.store.journal import JOURNAL_START, Journal, fingerprint, task_key
 from tsad.store.run import Run
 from tsad.store.run_folder import (
@@ -189,6 +189,8 @@ class _Runner:
         for task, outcome in self.executor.map(work, filter(self._is_due, tasks)):
             if isinstance(outcome.value, Run):
                 outcome = attempt(partial(finish, task), outcome.value)
+            if isinstance(outcome.value, WriteError):
+                raise outcome.value
             if outcome.status != "ok":
                 self._fail(task.name, outcome.error)
             elif outcome.value is None:
@@ -230,8 +232,8 @@ class _Runner:
 
 
 def _analyse(
-    job: Job, finish: Callable[[_Task, Run], Overview] | None, task: _Task
-) -> Run | Overview | None:
+    job: Job, finish: Callable[[_Task, Run], Overview | WriteError] | None, task: _Task
+) -> Run | Overview | WriteError | None:
     """Gives nothing for a file of several series, which the caller then spreads over workers."""
     recording = task.data
     if isinstance(recording, FilePayload):
@@ -244,12 +246,16 @@ def _analyse(
     return run if finish is None else finish(task, run)
 
 
-def _finish(job: Job, out: Path, task: _Task, run: Run) -> Overview:
+def _finish(job: Job, out: Path, task: _Task, run: Run) -> Overview | WriteError:
+    """A failed write is handed back, since it is to stop the whole fleet."""
     if task.peers is not None:
         from tsad.runs.peers import peer_verdict, with_peers
 
         run = with_peers(run, task.peers)
-    run = job.write(run, out / task.folder, "../" * len(Path(task.folder).parts) + LIBRARY)
+    try:
+        run = job.write(run, out / task.folder, "../" * len(Path(task.folder).parts) + LIBRARY)
+    except WriteError as error:
+        return error
     recent = job.since.rows(run.recording.time) if job.since else slice(None)
     overview = overview_of(run, task.name, task.folder, recent)
     if task.peers is not None:
