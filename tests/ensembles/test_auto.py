@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 import tsad
 from tests.series import plant, wave
 from tsad.datasets.clean_series import KINDS, clean_series
-from tsad.detectors.distance.kmeans import KMeans
+from tsad.detectors.experts.spike import Spike
 
 FAULTS = ["spike", "level", "variance", "shape", "flat"]
 
@@ -132,13 +132,16 @@ def test_a_member_that_fails_is_left_out_and_reported(monkeypatch):
     def fail(*_):
         raise MemoryError("no room")
 
-    monkeypatch.setattr(KMeans, "_fit_windows", fail)
+    monkeypatch.setattr(Spike, "_fit", fail)
     result = tsad.detect(plant(wave(), "shape", 900)[0])
-    assert result.insight.failures == {"kmeans": "no room"} and "kmeans" not in result.members
+    assert result.insight.failures == {"spike": "no room"} and "spike" not in result.members
     assert_one_tight_event(result, 900, 950)
 
 
 def test_no_time_at_all_still_gives_a_result():
     result = tsad.detect(plant(wave(), "shape", 900)[0], budget=0)
-    assert list(result.members) == ["multiscale_knn"] and "spike" in result.insight.failures
+    assert (
+        list(result.members) == ["multiscale_knn", "expected_value", "deviation"]
+        and "spike" in result.insight.failures
+    )
     assert_one_tight_event(result, 900, 950)

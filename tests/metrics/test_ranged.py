@@ -77,3 +77,11 @@ def test_by_steps_and_without_a_buffer_it_is_average_precision():
     by_steps = vus_pr(labels, scores, 0, area="step")
     assert by_steps == pytest.approx(average_precision_score(labels, scores))
     assert by_steps != pytest.approx(vus_pr(labels, scores, 0))
+
+
+def test_by_steps_scores_that_match_the_labels_lose_nothing_to_the_buffer():
+    from tsad.metrics import vus_pr
+
+    labels = np.arange(200) // 10 == 12
+    assert vus_pr(labels, labels * 1.0, 30, area="step") == pytest.approx(1)
+    assert vus_pr(labels, labels * 1.0, 30) < 0.95

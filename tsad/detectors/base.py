@@ -33,6 +33,8 @@ class FitRequest:
     """Whether a ``transductive`` detector has the whole series, and will score no other."""
     train_rows: int | None = None
     """How many leading working rows of that whole series are believed normal."""
+    suspects: BoolArray | None = None
+    """Working rows of that whole series that another detector has found strange."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +173,9 @@ class Detector(_Declarative):
             return feedback.apply(recording, scores, self.threshold_)
         return scores
 
-    def analyse(self, recording: Recording, train_rows: int | None = None) -> Analysis:
+    def analyse(
+        self, recording: Recording, train_rows: int | None = None, suspects: BoolArray | None = None
+    ) -> Analysis:
         """Score a recording's working rows by looking at all of it, as ``tsad.detect`` does.
 
         The work is done by a copy, so this detector stays as it was, fitted or not.
@@ -182,7 +186,7 @@ class Detector(_Declarative):
         twin = copy.copy(self)
         twin._begin_fit(recording, leading)
         if self.transductive:
-            request = FitRequest(train_rows=leading, whole=True)
+            request = FitRequest(train_rows=leading, whole=True, suspects=suspects)
             scores = twin._finite(twin._fit_score(twin._hook_inputs(recording), request))
             if not hasattr(twin, "threshold_"):
                 twin.threshold_ = twin._threshold(scores, normal=False)

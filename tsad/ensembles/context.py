@@ -12,7 +12,7 @@ from tsad.kernels.windows import runs
 from tsad.scoring.calibration import Scale, ScoreCalibrator
 from tsad.scoring.scores import FitInfo, Scores
 from tsad.thresholds.threshold import Threshold
-from tsad.types import FloatArray, Segments
+from tsad.types import BoolArray, FloatArray, Segments
 
 _TRUSTED = 0.93
 _LEAST_CLEAN_ROWS = 64
@@ -27,6 +27,7 @@ class WeightedMember:
     scale: Scale
     sees: Literal["all", "split", "normal"] = "all"
     """Whether it looks at all rows alike, is told of ``train_rows``, or learns on normal rows."""
+    takes_switches: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +51,18 @@ class EnsembleContext:
     """The series before an ensemble."""
 
     recording: Recording
-    """With its time stamps, raw values and channel names."""
+    """With its time stamps, raw values and channel names, for members that ask for them."""
     segments: Segments
-    """The scaled values of the channels that measure something."""
+    """The scaled, steady values of the channels that measure something."""
     train_rows: int | None
     frozen: bool
     """Whether the members go on to score new data."""
     suspicion: FloatArray | None = None
     """The weighted sum of the calibrated scores of the members that have run."""
+    suspects: BoolArray | None = None
+    """Rows that are known to be strange, which members may leave out of what they compare with."""
+    switches: FloatArray | None = None
+    """``(time, switches)``: on/off channels, for members that take them."""
 
     @cached_property
     def scaled(self) -> Recording:
@@ -80,10 +85,19 @@ class EnsembleContext:
         enough = 2 * sum(map(len, segments)) > len(self.suspicion)
         return Recording.from_segments(segments) if enough else self.scaled
 
+    def data_for(self, detector: Detector, switches: bool = False) -> Recording:
+        if detector.takes_recording:
+            return self.recording
+        if not switches or self.switches is None:
+            return self.scaled
+        return Recording.from_segments(
+            self.scaled.split(np.hstack([self.scaled.values, self.switches]))
+        )
+
     def run(self, member: WeightedMember) -> MemberOutput:
         """Score the series with a member, and calibrate its scores."""
         detector = member.detector
-        recording = self.recording if detector.takes_recording else self.scaled
+        recording = self.data_for(detector, member.takes_switches)
         if self.frozen or member.sees == "normal":
             if self.frozen:
                 raw = detector.fit_explain(recording)
@@ -92,7 +106,9 @@ class EnsembleContext:
             threshold, insight = detector.threshold_, detector.insight_
         else:
             told = self.train_rows if member.sees == "split" else None
-            analysis = detector.analyse(recording, told and recording.input_rows(told))
+            analysis = detector.analyse(
+                recording, told and recording.input_rows(told), self.suspects
+            )
             raw, threshold, insight = analysis.scoring, analysis.threshold, analysis.insight
         calibrator = ScoreCalibrator.fit(raw.scores, member.scale, local=not self.frozen)
         return MemberOutput(member, raw, threshold, insight, calibrator)

@@ -42,13 +42,15 @@ class Full(Auto):
 
     device: str = setting("auto", "Where the networks compute: auto, cpu, cuda, cuda:1 or mps.")
 
-    def _members(self, context: EnsembleContext) -> list[WeightedMember]:
+    def _members(
+        self, context: EnsembleContext, weights: Mapping[str, float]
+    ) -> list[WeightedMember]:
         window = min(period_and_window(context.segments)[1], _LONGEST_WINDOW)
         network = partial(create, seed=self.seed, device=self.device)
         learner = partial(network, smoothing=window / 8)
         extra = partial(WeightedMember, weight=0.0, scale="relative")
         return [
-            *super()._members(context),
+            *super()._members(context, weights),
             *map(extra, make_pool(_CLASSICAL, window, self.seed, _PRESET).values()),
             extra(learner("mlp"), sees="normal"),
             extra(learner("fc_ae"), sees="normal"),
@@ -56,22 +58,23 @@ class Full(Auto):
             extra(network("tsap", epochs=3), sees="split"),
         ]
 
-    def _route(self, context: EnsembleContext, outputs: Outputs) -> dict[str, float]:
-        weights = super()._route(context, outputs)
-        auxiliary = [name for name in weights if outputs[name].member.scale == "relative"]
+    def _weigh(
+        self, context: EnsembleContext, outputs: Outputs, weights: dict[str, float]
+    ) -> dict[str, float]:
+        auxiliary = [name for name in outputs if outputs[name].member.scale == "relative"]
         if not auxiliary:
             return weights
-        core = np.asarray(context.suspicion)
+        core = sum(weight * self._own[name] for name, weight in weights.items())
         figures = {
             "quality": self._quality(context, outputs, auxiliary),
             "predicted merit": _predicted_merit(context, auxiliary),
-            **_likeness({name: outputs[name].scores for name in auxiliary}, core),
+            **_likeness({name: self._own[name] for name in auxiliary}, core),
         }
         for figure, values in figures.items():
             for name, value in values.items():
                 self.insight_.members.setdefault(name, {})[figure] = round(value, 3)
         weights |= auxiliary_weights(auxiliary, figures, float(core.std()))
-        pull = {name: weight * outputs[name].scores.std() for name, weight in weights.items()}
+        pull = {name: weight * self._own[name].std() for name, weight in weights.items()}
         self.insight_.rankings["influence"] = sorted(pull, key=lambda name: -pull[name])
         return weights
 

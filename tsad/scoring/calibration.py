@@ -1,15 +1,16 @@
 """Reading any member's scores as evidence, which is 0 for an ordinary row."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from tsad.scoring.contrast import contrast, typical_level
 from tsad.types import FloatArray, storable
 
-Scale = Literal["contrast", "distance", "bound", "relative"]
-"""Scores are contrasts already, or distances, or 1 at a tail bound, or on no known scale."""
+Scale = Literal["contrast", "distance", "bound", "surprise", "relative"]
+"""Scores are contrasts already, or distances, or 1 at a tail bound or at a false-alarm rate, or
+on no known scale."""
 
 _STEEPNESS = 6
 _LINEAR_DEVIATIONS = 4
@@ -40,8 +41,15 @@ class ScoreCalibrator:
             return contrast(np.maximum(scores, 0), np.maximum(self.typical, 0))
         if self.scale == "bound":
             return np.log1p(_STEEPNESS * np.log(np.maximum(scores, 1)))
+        if self.scale == "surprise":
+            return from_surprise(scores)
         if self.scale == "relative":
             deviations = (scores - self.typical) / self.deviation
             damped = _LINEAR_DEVIATIONS * np.arcsinh(deviations / _LINEAR_DEVIATIONS)
             return np.maximum(damped - _ORDINARY_DEVIATIONS, 0)
         return scores
+
+
+def from_surprise(surprise: Any) -> Any:
+    """0 up to the threshold, about 1 at twice that, and ever more slowly beyond."""
+    return np.log1p(3 * np.log(np.maximum(surprise, 1)))

@@ -41,6 +41,8 @@ class FitInfo:
     """Members, best first, under each way of ranking them."""
     aggregation: AggregationConfig | None = None
     """How the members were joined, where a recipe can say it."""
+    delineation: Any = None
+    """How the joined score became events, for a detector that has a ``Delineation``."""
     regions: dict[str, list[Span]] = field(default_factory=dict)
     """Named stretches of working rows, such as regimes."""
     examples: list[Example] = field(default_factory=list)
@@ -79,6 +81,13 @@ class Scores:
     """``(time, channels)``: how much each channel is to blame, where the detector can tell."""
     band: Band | None = None
     """What was expected, where the detector can tell."""
+    unconfirmed: FloatArray | None = None
+    """The part of a row's strangeness that ``scores`` leaves out, since it is part of no event."""
+
+    @property
+    def ranking(self) -> FloatArray:
+        """The scores that users get. The threshold applies to ``scores``, which are no higher."""
+        return self.scores if self.unconfirmed is None else self.scores + self.unconfirmed
 
     @classmethod
     def of(cls, scores: "FloatArray | Scores") -> "Scores":
@@ -91,12 +100,14 @@ class Scores:
             return parts[0]
         blame = [part.channels for part in parts if part.channels is not None]
         bands = [part.band for part in parts if part.band is not None]
+        rests = [part.unconfirmed for part in parts if part.unconfirmed is not None]
         shared = [name for name in parts[0].members if all(name in p.members for p in parts)]
         return cls(
             np.concatenate([part.scores for part in parts]),
             {name: np.concatenate([part.members[name] for part in parts]) for name in shared},
             np.concatenate(blame) if len(blame) == len(parts) else None,
             Band.join(bands) if len(bands) == len(parts) else None,
+            np.concatenate(rests) if len(rests) == len(parts) else None,
         )
 
     def __getitem__(self, rows: slice) -> "Scores":
@@ -105,4 +116,5 @@ class Scores:
             {name: scores[rows] for name, scores in self.members.items()},
             None if self.channels is None else self.channels[rows],
             self.band and self.band[rows],
+            None if self.unconfirmed is None else self.unconfirmed[rows],
         )

@@ -1,4 +1,4 @@
-"""Telling the summit of a peak in the scores from the skirt that long windows spread around it."""
+"""Telling the top of a peak in the scores from the flanks that long windows spread around it."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from tsad.types import BoolArray, FloatArray, IntArray
 LONGEST_GAP = 32
 
 _VALLEY = 0.8  # Ground below this share of a row's height parts it from whatever lies beyond.
-_SADDLE = 0.6  # Between two summits, this share of the height that a flank needs is enough.
+_SADDLE = 0.6  # Between two peaks, this share of the height that a flank needs is enough.
 
 
 def trim_peaks(heights: FloatArray, candidates: BoolArray, radius: int, share: float) -> BoolArray:
@@ -23,10 +23,10 @@ def trim_peaks(heights: FloatArray, candidates: BoolArray, radius: int, share: f
     needed[sides.min(axis=0) >= needed] *= _SADDLE
     kept = candidates.copy()
     kept[doubtful] = heights[doubtful] >= needed
-    return _joined(kept, candidates)
+    return join_runs(kept, candidates)
 
 
-def _joined(flags: BoolArray, candidates: BoolArray) -> BoolArray:
+def join_runs(flags: BoolArray, candidates: BoolArray) -> BoolArray:
     """Make one event of a fault: fill short gaps that stay high, or that part two long runs."""
     reached = flags.copy()
     for start, stop in runs(flags):

@@ -6,6 +6,7 @@ import numpy as np
 
 from tsad._aliases import with_aliases
 from tsad.errors import InputError
+from tsad.kernels.windows import runs
 from tsad.thresholds.peaks import LONGEST_GAP, trim_peaks
 from tsad.types import BoolArray, FloatArray, storable
 
@@ -33,6 +34,10 @@ class Threshold:
     """Long windows raise the scores of this many rows around an anomaly."""
     peak_share: float = 0.0
     """A row on the flank of a peak is flagged only if it reaches this share of the peak."""
+    delineated: bool = False
+    """Whether the rows above ``limit`` are whole events already, so that no peak is trimmed."""
+    min_rows: int = 1
+    """Shorter runs of flags are dropped."""
 
     @classmethod
     def from_normal(cls, scores: FloatArray) -> "Threshold":
@@ -73,16 +78,18 @@ class Threshold:
     @property
     def reach(self) -> int:
         """Scores farther away than this do not change a row's flag."""
-        return self.peak_radius and self.peak_radius + 2 * LONGEST_GAP
+        return (self.peak_radius and self.peak_radius + 2 * LONGEST_GAP) + self.min_rows - 1
 
     def flags(self, scores: FloatArray, sensitivity: float = 1.0) -> BoolArray:
-        """The rows above the threshold, less the skirts of peaks. Sensitivity only adds rows."""
-        above = scores > self.threshold(sensitivity)
-        if not self.peak_radius:
-            return above
-        return trim_peaks(
-            scores - self.typical, above, self.peak_radius, self.peak_share**sensitivity
-        )
+        """The rows above the threshold, less the flanks of peaks. Sensitivity only adds rows."""
+        flags = scores > self.threshold(sensitivity)
+        if self.peak_radius and not (self.delineated and sensitivity <= 1):
+            share = self.peak_share**sensitivity
+            flags = trim_peaks(scores - self.typical, flags, self.peak_radius, share)
+            flags |= self.delineated & (scores > self.limit)
+        for start, stop in runs(flags) if self.min_rows > 1 else ():
+            flags[start:stop] = stop - start >= self.min_rows
+        return flags
 
     def threshold(self, sensitivity: float = 1.0) -> float:
         """Twice the sensitivity halves the distance from a typical score to the threshold."""

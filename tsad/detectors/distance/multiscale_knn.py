@@ -8,6 +8,7 @@ import numpy as np
 
 from tsad.data.recording import head
 from tsad.detectors.base import Detector, FitRequest
+from tsad.detectors.distance.rarity import rare_rows, without_suspects
 from tsad.detectors.settings import setting
 from tsad.errors import InputError
 from tsad.kernels.period import estimate_period
@@ -21,8 +22,9 @@ from tsad.kernels.windows import (
 )
 from tsad.scoring.contrast import ScaleMixer, join_views, soft_maximum
 from tsad.scoring.scores import Scores
+from tsad.scoring.surprise import P
 from tsad.thresholds.threshold import Threshold
-from tsad.types import FloatArray, IntArray, Segments
+from tsad.types import BoolArray, FloatArray, IntArray, Segments
 
 if TYPE_CHECKING:
     from tsad.detectors.distance.views import ReferenceSet
@@ -39,6 +41,7 @@ _VIEW_WEIGHTS = np.array([1.0, 1.3, 2.1])
 _NORMAL_VIEW_WEIGHTS = np.array([1.0, 0.3, 0.2])
 _FROZEN_VIEW_WEIGHTS = np.array([1.0, 1.0, 3.5])  # In service, levels drift more than shapes.
 _CHANNEL_SOFTNESS = 0.3
+_MOST_SUSPECTS = 0.2
 
 # What is wrong often starts before, and lasts beyond, the rows where it shows most.
 _SHOULDER = 32
@@ -71,11 +74,12 @@ class MultiscaleKnn(Detector):
 
     @property
     def min_batch(self) -> int:
-        return max(self.windows_)
+        """A model of format 1 mirrors a short batch, which makes shapes that no series has."""
+        return 1 if hasattr(self, "fitting_windows_") else max(self.windows_)
 
     def _fit(self, segments: Segments) -> None:
         self._choose_windows(segments)
-        self.reference_ = segments
+        self.reference_, self.fitting_windows_ = segments, True
         self.mixers_, blame = [], []
         footprints = np.array(self.windows_) / _ROWS_PER_ANOMALY
         for column, reference_sets in zip(_columns(segments), self._reference_sets, strict=True):
@@ -89,38 +93,63 @@ class MultiscaleKnn(Detector):
 
     def _fit_score(self, segments: Segments, request: FitRequest) -> Scores:
         if request.whole:
-            return self._score_whole(segments, request.train_rows)
+            return self._score_whole(segments, request.train_rows, request.suspects)
         self._fit(segments)
         return vars(self).pop("_own")
 
     def _score(self, x: FloatArray) -> Scores:
-        blame = []
+        blame, too_long = [], np.array(self.windows_) > len(x)
         for column, reference_sets, mixers in zip(
             _columns([x]), self._reference_sets, self.mixers_, strict=True
         ):
             starts = [anchored_starts(column, window, _stride(window)) for window in self.windows_]
-            blame.append(_mix(mixers, _curves(column, reference_sets, starts, own=False)))
+            curves = _curves(column, reference_sets, starts, own=False)
+            for view, mixer in zip(curves, mixers, strict=True):  # Longer windows have no say.
+                view[too_long] = mixer.typical[too_long]
+            blame.append(_mix(mixers, curves))
         return _scoring(blame)
 
-    def _score_whole(self, segments: Segments, train_rows: int | None) -> Scores:
+    def _score_whole(
+        self, segments: Segments, train_rows: int | None, suspects: BoolArray | None
+    ) -> Scores:
         self._choose_windows(segments)
         references, weights = [segments], _VIEW_WEIGHTS
         normal = head(segments, train_rows or 0)
         if normal and max(map(len, normal)) >= 2 * self.windows_[0]:
             references, weights = [segments, normal], np.append(weights, _NORMAL_VIEW_WEIGHTS)
         blame = [
-            join_views(self._whole_views(column, segments, references), weights)
+            join_views(
+                self._whole_views(
+                    column, segments, references, self._suspects(column, segments, suspects)
+                ),
+                weights,
+            )
             for column in _columns(segments)
         ]
         return _scoring(blame)
 
     def _whole_views(
-        self, column: FloatArray, segments: Segments, references: list[Segments]
+        self,
+        column: FloatArray,
+        segments: Segments,
+        references: list[Segments],
+        suspects: BoolArray,
     ) -> Iterator[tuple[ScaleMixer, FloatArray]]:
         for reference in references:
-            reference_sets = self._remember(column, reference, max(map(len, reference)) // 2)
+            reference_sets = self._remember(
+                column, reference, max(map(len, reference)) // 2, suspects
+            )
             for curves in _own_curves(column, segments, reference_sets):
                 yield ScaleMixer.fit(curves, self.shares_[: len(reference_sets)]), curves
+
+    def _suspects(
+        self, column: FloatArray, segments: Segments, known: BoolArray | None
+    ) -> BoolArray:
+        """Rows that must not vouch for their like: those ``known``, and those of rare shapes."""
+        suspects = np.zeros(len(column), dtype=bool) if known is None or not P("KS", 1) else known
+        if P("KR", 1):
+            suspects = suspects | rare_rows(column, segments, self.windows_, self.seed)
+        return suspects & (suspects.mean() <= _MOST_SUSPECTS)
 
     def _choose_windows(self, segments: Segments) -> None:
         segment = max(segments, key=len)
@@ -152,7 +181,11 @@ class MultiscaleKnn(Detector):
         return {name: value for name, value in vars(self).items() if name != "_reference_sets"}
 
     def _remember(
-        self, column: FloatArray, segments: Segments, longest: int
+        self,
+        column: FloatArray,
+        segments: Segments,
+        longest: int,
+        suspects: BoolArray | None = None,
     ) -> list["ReferenceSet"]:
         from tsad.detectors.distance.views import ReferenceSet
 
@@ -162,6 +195,8 @@ class MultiscaleKnn(Detector):
                 window_starts(segments, window),
                 min(self.detail, window // _DETAIL_ROWS),
             )
+            if suspects is not None:
+                starts = without_suspects(starts, window, suspects)
             few, many = (
                 subsample(starts, n * self.references, self.seed) for n in (1, max(detail, 1))
             )

@@ -1,3 +1,6 @@
 """Detectors that each know one kind of fault, and how large chance makes it."""
 
-EXPERTS: dict[str, str] = {}
+EXPERTS = {
+    "expected_value": "detectors.experts.expected_value:ExpectedValue",
+    "joint": "detectors.experts.joint:Joint",
+}

@@ -1,0 +1,55 @@
+"""How well the shape expert's idea of normal predicts rows that it has not seen."""
+
+import numpy as np
+
+from tsad.kernels.neighbours import nearest
+from tsad.kernels.robust import sample
+from tsad.types import FloatArray
+
+_CONTEXTS = (16, 64, 256)
+_POINTS = 16
+_QUERIES, _REFERENCES = 256, 2048
+_NEIGHBOURS = 3
+
+
+def shape_skill(x: FloatArray, residuals: FloatArray) -> float:
+    """By what power of e alike windows continue a window better than its expected values do.
+
+    The window length that counts is the one at which they most improve on its last level.
+    """
+    skills = [(0.0, 0.0)] if len(x) < 8 * _CONTEXTS[0] else []
+    floor = 0.02 * float(sample(x).std()) + 1e-300
+    for context in (rows for rows in _CONTEXTS if 8 * rows <= len(x)):
+        ahead = context // 2
+        starts = np.arange(len(x) - context - ahead + 1)
+        queries, known = sample(starts, _QUERIES), np.sort(sample(starts, _REFERENCES))
+        (asked, truth), (seen, sequels) = (_split(x, at, context) for at in (queries, known))
+        found = nearest(
+            asked,
+            seen,
+            _NEIGHBOURS,
+            query_at=queries,
+            reference_at=known,
+            exclusion=context + ahead,
+            apart=ahead,
+        )[1]
+        errors = (
+            truth - np.median(sequels[found], axis=1),
+            truth,
+            _split(residuals, queries, context)[1],
+        )
+        shape, level, expected = (_typical(error) + floor for error in errors)
+        skills.append((float(np.log(level / shape)), float(np.log(expected / shape))))
+    return max(skills)[1]
+
+
+def _split(x: FloatArray, starts: np.ndarray, context: int) -> tuple[FloatArray, FloatArray]:
+    """The outline of each window and the rows after it, less the level at the window's end."""
+    rows = x[starts[:, None] + np.arange(context + context // 2)]
+    outline = rows[:, :context].reshape(len(starts), _POINTS, -1).mean(axis=2)
+    level = np.median(outline[:, _POINTS // 2 :], axis=1, keepdims=True)
+    return outline - level, rows[:, context:] - level
+
+
+def _typical(errors: FloatArray) -> float:
+    return float(np.median(np.sqrt(np.square(errors).mean(axis=1))))

@@ -1,0 +1,83 @@
+"""Medians and spreads that a share of wild values cannot move."""
+
+import numpy as np
+
+from tsad.kernels.compiler import kernel
+from tsad.types import FloatArray
+
+_SAMPLE = 4096
+
+
+def sample(x: FloatArray, most: int = _SAMPLE) -> FloatArray:
+    """At most so many rows, at a golden-ratio spacing that no period shares."""
+    if len(x) <= most:
+        return x
+    return x[(np.arange(most) * 0.6180339887498949 % 1 * len(x)).astype(np.int64)]
+
+
+def quantile(x: FloatArray, share: float) -> float:
+    """The nearest quantile of a sample of ``(time,)`` values."""
+    if not len(x := sample(x)):
+        return 0.0
+    at = round(share * (len(x) - 1))
+    return float(np.partition(x, at)[at])
+
+
+def deviation(residuals: FloatArray) -> float:
+    """The standard deviation that Gaussian noise with these middling sizes would have."""
+    sizes = np.sort(np.abs(sample(residuals)))
+    if not len(sizes):
+        return 0.0
+    last = len(sizes) - 1
+    return float(sizes[round(0.5 * last)] / 0.6745 + sizes[round(0.7 * last)] / 1.0364) / 2
+
+
+@kernel()
+def moving_median(x: FloatArray, radius: int) -> FloatArray:
+    """The median of the rows within ``radius`` of each row, NaN aside. An end has fewer rows."""
+    rows = len(x)
+    out, window, size = np.full(rows, np.nan), np.empty(2 * radius + 2), 0
+    for entering in range(rows + radius):
+        leaving = entering - 2 * radius - 1
+        if leaving >= 0 and not np.isnan(x[leaving]):
+            size -= 1
+            for at in range(_place(window, size, x[leaving]), size):
+                window[at] = window[at + 1]
+        if entering < rows and not np.isnan(x[entering]):
+            place = _place(window, size, x[entering])
+            for at in range(size, place, -1):
+                window[at] = window[at - 1]
+            window[place] = x[entering]
+            size += 1
+        if entering >= radius and size:
+            out[entering - radius] = (window[(size - 1) // 2] + window[size // 2]) / 2
+    return out
+
+
+@kernel(inline="always")
+def _place(window: FloatArray, size: int, value: float) -> int:
+    low, high = 0, size
+    while low < high:
+        middle = (low + high) // 2
+        if window[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+def column_quantiles(table: FloatArray, share: float = 0.5) -> FloatArray:
+    """A quantile of each column, NaN aside; NaN for a column that has nothing else."""
+    ordered, place = np.sort(table, axis=0), share * ((~np.isnan(table)).sum(axis=0) - 1).clip(0)
+    columns = np.arange(table.shape[1])
+    below, above = (ordered[way(place).astype(int), columns] for way in (np.floor, np.ceil))
+    return below + (above - below) * (place % 1)
+
+
+def filled(x: FloatArray) -> FloatArray:
+    """``(time,)`` values with a line across each run of NaN, or zeros if all are."""
+    missing = np.isnan(x)
+    if missing.all() or not missing.any():
+        return np.nan_to_num(x) if missing.all() else x
+    rows = np.arange(len(x))
+    return np.interp(rows, rows[~missing], x[~missing])

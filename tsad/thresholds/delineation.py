@@ -1,0 +1,118 @@
+"""From a score that ranks rows to one whose threshold cuts out whole events.
+
+A weighted sum says where the strangest rows are, but neither whether anything is wrong nor where
+an incident ends. Calibrated experts know both. So rows rise above the threshold only in an event
+that an expert confirms, and then all the way from its onset to its recovery.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tsad.scoring.scores import Scores
+from tsad.thresholds.peaks import LONGEST_GAP, join_runs, trim_peaks
+from tsad.thresholds.threshold import Threshold
+from tsad.types import BoolArray, FloatArray, storable
+
+_LEAST_RISE = 0.2
+_GLARING, _GLARING_PER_UNREST = 1.0, 12
+_USUAL_BAR = 0.43
+_CLEARANCE = 1.25
+_KNEE = 0.6  # Other rows keep their score up to this share of the threshold, and then level off.
+_FROZEN_RADIUS = 96
+_FLANK_RADIUS, _FLANK_SHARE = 64, 0.75
+
+
+@storable
+@dataclass(frozen=True)
+class Delineation:
+    """When a peak of the score is an event, and which rows belong to it."""
+
+    bars: dict[str, float]
+    """A member above its bar confirms the peak that it stands on."""
+    incident: str
+    """The member whose raised stretches mark an incident's rows."""
+    extent: float
+    """Above this, it extends an event over its stretch."""
+    certain: float
+    """Above this, its stretch is an event however low the score."""
+    exact: bool
+    """Whether such a stretch replaces the peak's own blurred rows."""
+    share_of_strongest: float
+    peak_share: float
+    radius: int
+    normal_rows: int | None = None
+    """The leading rows that say what score is typical, if not all do."""
+    typical: float = 0.0
+    rise: float = 1.0
+    """How far above typical the threshold lies."""
+    frozen: bool = False
+
+    def fitted(self, scores: FloatArray, frozen: bool) -> "Delineation":
+        """With a threshold: clear of normal training scores, or relative to a series' strongest."""
+        typical, low = np.quantile(scores[: self.normal_rows], [0.5, 0.25]).tolist()
+        if frozen:
+            rise = _CLEARANCE * (float(np.quantile(scores, 0.995)) - typical)
+        else:
+            glaring = _GLARING + _GLARING_PER_UNREST * (typical - low)
+            rise = min(self.share_of_strongest * (float(scores.max()) - typical), glaring)
+        radius = min(self.radius, _FROZEN_RADIUS) if frozen else self.radius
+        return replace(
+            self, typical=typical, rise=max(rise, _LEAST_RISE), radius=radius, frozen=frozen
+        )
+
+    def trusting(self, members: Sequence[str]) -> "Delineation":
+        """For a sum of only these members. Each may confirm an event, and no other marks one."""
+        bars = {name: min(self.bars.get(name, np.inf), _USUAL_BAR) for name in members}
+        kept = {name: bar for name, bar in self.bars.items() if name in members and bar < np.inf}
+        return replace(self, bars=kept or bars, incident=self.incident * (self.incident in members))
+
+    @property
+    def reach(self) -> int:
+        return 2 * self.radius + 4 * LONGEST_GAP
+
+    def threshold(self, min_rows: int = 1) -> Threshold:
+        radius = min(self.radius, _FLANK_RADIUS) if self.frozen else self.radius
+        return Threshold(
+            self.typical, self.typical + self.rise, radius, _FLANK_SHARE, True, min_rows
+        )
+
+    def __call__(self, joined: Scores, barred: BoolArray | None = None) -> Scores:
+        """The scores with every event's rows above the threshold, and all others below it.
+
+        ``barred`` rows get no more than a typical score.
+        """
+        heights = (joined.scores - self.typical) / self.rise
+        surprise = joined.members.get(self.incident, np.zeros(len(heights)))
+        events = self._events(heights, surprise, joined.members)
+        if barred is not None:
+            events, heights = events & ~barred, np.where(barred, np.minimum(heights, 0), heights)
+        past = np.maximum(heights - _KNEE, 0) / (1 - _KNEE)
+        below = np.minimum(heights, _KNEE) + 0.999 * (1 - _KNEE) * past / (1 + past)
+        above = np.maximum(heights, 1.02 + 0.2 * surprise + 0.01 * below.clip(0))
+        scores = self.typical + self.rise * np.where(events, above, below)
+        return replace(joined, scores=scores, unconfirmed=self.rise * (heights - below) * ~events)
+
+    def _events(
+        self, heights: FloatArray, surprise: FloatArray, members: Mapping[str, FloatArray]
+    ) -> BoolArray:
+        confirmed = np.zeros(len(heights), dtype=bool)
+        for name in self.bars.keys() & members.keys():
+            confirmed |= members[name] > self.bars[name]
+        peaks = self._connected(heights > 1, confirmed)
+        if peaks.any():
+            peaks = trim_peaks(heights, peaks, self.radius, self.peak_share)
+        incidents = self._connected(surprise > self.extent, peaks | (surprise > self.certain))
+        if self.exact:
+            peaks &= ~self._connected(peaks, incidents)
+        return join_runs(peaks | incidents, peaks | incidents)
+
+    def _connected(self, mask: BoolArray, seeds: BoolArray) -> BoolArray:
+        """The runs of a mask that hold a seed. A frozen model follows them only so far."""
+        rows, reached = np.arange(len(mask)), np.zeros(len(mask), dtype=bool)
+        for way in (slice(None), slice(None, None, -1)):
+            seed = np.maximum.accumulate(np.where((seeds & mask)[way], rows, -1))
+            unbroken = seed > np.maximum.accumulate(np.where(mask[way], -1, rows))
+            reached[way] |= unbroken & (not self.frozen or rows - seed <= self.radius // 2)
+        return reached
