@@ -141,6 +141,10 @@ EXPORTS = {
         ),
         ["v a", "v b"],
     ),
+    "flux from a spreadsheet": (
+        (FLUX + each(lambda k, r, v: f",,0,{STAMPS[r]},{v},{k},x")).translate({44: ";", 46: ","}),
+        ["a", "b"],
+    ),
     "flux without annotations": (
         FLUX.splitlines(True)[-1] + each(lambda k, r, v: f",_result,0,{STAMPS[r]},{v},{k},7"),
         ["a", "b"],

@@ -112,6 +112,12 @@ def test_a_pattern_carries_a_clock_past_midnight(spell, tmp_path):
     assert_series(recording, {"a": A}, 84_600 + 60 * np.arange(N))
 
 
+def test_day_numbers_with_steps_of_seconds(tmp_path):
+    times = pd.date_range("2025-03-03", periods=N, freq="30s")
+    days = (times - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+    assert_series(read_text(tmp_path, "Time,a\n" + lines(days, A)), {"a": A}, times)
+
+
 def test_durations_are_seconds_unless_they_tell_the_time():
     latency = pd.to_timedelta(np.round(1000 * A), "ms")
     for times in (TIMES, pd.date_range("2024-01-01", periods=N)):

@@ -49,6 +49,7 @@ class Series:
     """Whether the channels are the series of a long table, and so share its columns."""
 
 
+@np.errstate(over="ignore")  # A damaged file can hold any number.
 def read_series(
     data: Any, options: ReadOptions, expected: Sequence[str] = ()
 ) -> tuple[Table, dict[str, Series]]:

@@ -15,7 +15,12 @@ from tsad.io.table import Table
 
 NAME = "InfluxDB CSV"
 
-_FLUX = re.compile(r"(?:#(?:group|datatype|default),.*\n)*,?(?:result,table,|error,reference\n)")
+_HEADER = re.compile(  # A spreadsheet may have saved the file again, in its own dialect.
+    r'^(?:[" ]*[,;\t])?[" ]*result[" ]*([,;\t])[" ]*table[" ]*\1.*\b_(?:time|start|stop|value)\b'
+    r"|^name(,)tags,time,|^(,)?error,reference$",
+    re.I | re.M,
+)
+_OPENINGS = (["result", "table"], ["name", "tags"], ["error", "reference"])
 _INFLUXQL = ["name", "tags", "time"]
 _NO_DATA = ("", "result", "table", "_start", "_stop", "_time", "_field")
 _TAG = re.compile(r"((?:[^,=\\]|\\.)+)=((?:[^,\\]|\\.)*)")
@@ -31,34 +36,37 @@ class _Block:
 
 
 def sniff(content: Content) -> bool:
-    return bool(_FLUX.match(content.head)) or content.head.startswith("name,tags,time,")
+    return bool(_HEADER.search(content.head[:4096]))
 
 
 def read(content: Content, options: ReadOptions) -> Table:
     samples = Samples()
-    for block in _blocks(records(lines_of(content.text.data), ",")):
+    marked = _HEADER.search(content.head)
+    for block in _blocks(records(lines_of(content.text.data), (marked and marked[1]) or ",")):
         if block.header[-2:] == ["error", "reference"] and block.rows:
             raise InputError(f"The file holds an error: {block.rows[0][-2][:200]!r}.")
         (_add_influxql if block.header[:3] == _INFLUXQL else _add_flux)(block, samples)
-    return in_utc(long_table(samples.metrics(), decimal="."), options)
+    return in_utc(
+        long_table(samples.metrics(), decimal=None if marked and marked[1] == ";" else "."), options
+    )
 
 
 def _blocks(found: Iterable[tuple[int, int, list[str]]]) -> list[_Block]:
     blocks: list[_Block] = []
     annotations: dict[str, list[str]] = {}
     for line, _, cells in found:
-        if not any(cells):
+        cells = [cell.strip() for cell in cells]
+        opening = [cell.lower() for cell in cells[:3]]
+        if not any(cells) or cells[0].startswith("```"):
             continue
         if cells[0].startswith("#"):
-            annotations[cells[0]] = cells
-        elif (
-            annotations
-            or not blocks
-            or cells[:3] == _INFLUXQL
-            or ["result", "table"] in (cells[:2], cells[1:3])
-        ):
-            blocks.append(_Block(cells, annotations))
+            annotations[opening[0]] = cells
+        elif opening[:2] in _OPENINGS or opening[1:] in _OPENINGS:
+            own = [c.lower() if c.startswith("_") or c.lower() in _NO_DATA else c for c in cells]
+            blocks.append(_Block(own, annotations))
             annotations = {}
+        elif not blocks:
+            continue
         elif len(cells) == len(blocks[-1].header):
             blocks[-1].rows.append(cells)
         else:

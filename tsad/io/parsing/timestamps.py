@@ -359,9 +359,11 @@ def epoch_unit(numbers: np.ndarray) -> str | None:
 
 
 def _counts_days(numbers: np.ndarray, name: str) -> bool:
-    """Whether the name says so, or the fractions are odd as decimals and round as minutes."""
-    minutes, thousandths = (np.abs((numbers * n + 0.5) % 1 - 0.5) for n in (24 * 60, 1000))
-    return bool(re.search("dat[eu]", name.lower()) or minutes.max() < 0.01 < thousandths.max())
+    """Whether the name says so, or the fractions are odd as decimals and round as seconds."""
+    minutes, seconds, thousandths = (
+        np.abs((numbers * n + 0.5) % 1 - 0.5).max() for n in (24 * 60, _DAY, 1000)
+    )
+    return bool(re.search("dat[eu]", name.lower()) or min(minutes, seconds) < 0.01 < thousandths)
 
 
 def _unit(numbers: np.ndarray, name: str) -> str:
