@@ -24,3 +24,7 @@ def test_it_needs_no_member_that_predicts():
     result = tsad.detect(wave(600), "tsadams", pool="hbos,sub_pca", trimmed=False)
     assert result.insight.inferred["dropped rankings"] == []
     assert len(result.insight.inferred["chosen"]) == 1
+
+
+def test_the_full_pool_has_nineteen_valid_members():
+    assert len(ScoredPool.of(wave(200), "tsadams_full").members) == 19

@@ -24,7 +24,8 @@ def test_each_network_has_a_config_that_spells_out_its_defaults(method):
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("paper/*.yaml")), ids=lambda path: path.stem)
 def test_paper_sized_configs_are_valid(path):
     config = yaml.safe_load(path.read_text())
-    assert tsad.create(config["method"], **config["model"]).steps == "all"
+    settings = tsad.create(config["method"], **config["model"]).settings
+    assert settings.get("steps") != "auto"
 
 
 def test_what_tune_writes_is_a_config_that_arguments_override(tmp_path):

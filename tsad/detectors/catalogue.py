@@ -13,6 +13,16 @@ PAPERS = {
     "Anomaly Detection",
     "arima": "Automatic Time Series Forecasting: The forecast Package for R",
     "tsadams": "Unsupervised Model Selection for Time-series Anomaly Detection",
+    "omni_anomaly": "Robust Anomaly Detection for Multivariate Time Series through Stochastic "
+    "Recurrent Neural Network",
+    "mscred": "A Deep Neural Network for Unsupervised Anomaly Detection and Diagnosis in "
+    "Multivariate Time Series Data",
+    "rnn_vae": "Variational Inference for On-line Anomaly Detection in High-Dimensional "
+    "Time Series",
+    "usad": "USAD: UnSupervised Anomaly Detection on Multivariate Time Series",
+    "sr_cnn": "Time-Series Anomaly Detection Service at Microsoft",
+    "neutral_ad": "Neural Transformation Learning for Deep Anomaly Detection Beyond Images",
+    "paano": "PaAno: Patch-based Representation Learning for Time-Series Anomaly Detection",
 }
 
 CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
@@ -115,4 +125,11 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
     },
     ("arima", "classical"): {"arima": "detectors.statistical.arima:Arima"},
     ("tsadams", "selection"): {"tsadams": "selection.tsadams:Tsadams"},
+    ("omni_anomaly", "neural"): {"omni_anomaly": "detectors.neural.baselines:OmniAnomaly"},
+    ("mscred", "neural"): {"mscred": "detectors.neural.baselines:Mscred"},
+    ("rnn_vae", "neural"): {"rnn_vae": "detectors.neural.baselines:RnnVae"},
+    ("usad", "neural"): {"usad": "detectors.neural.baselines:Usad"},
+    ("sr_cnn", "neural"): {"sr_cnn": "detectors.neural.baselines:SrCnn"},
+    ("neutral_ad", "neural"): {"neutral_ad": "detectors.neural.baselines:NeutralAd"},
+    ("paano", "neural"): {"paano": "detectors.neural.paano:Paano"},
 }
