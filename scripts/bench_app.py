@@ -20,7 +20,7 @@ from playwright.sync_api import Page, sync_playwright
 import tsad
 
 REPEATS = 5
-PLOT = "document.querySelector('#plot .js-plotly-plot')"
+PLOT = "document.getElementById('plot')"
 
 
 def make_run(folder: Path, rows: int) -> Path:
@@ -70,8 +70,9 @@ def time_app(page: Page, address: str) -> None:
         page.wait_for_selector("#plot .js-line", state="attached")
 
     print(f"first plot, with a new server and browser: {seconds(first_plot):.2f} s")
-    zoom, member = page.get_by_text("Zoom in"), page.get_by_role("checkbox").first
+    zoom, member = page.get_by_label("Zoom in"), page.get_by_role("checkbox").first
     report("re-rank", [until_drawn(page, member.click) for _ in range(REPEATS)])
+    report("next event", [until_drawn(page, page.locator("#next").click) for _ in range(REPEATS)])
     report("zoom", [until_drawn(page, zoom.click) for _ in range(REPEATS)])
 
 

@@ -25,6 +25,20 @@ def chromium():
         browser.close()
 
 
+def serious_findings(page):
+    """What axe-core finds serious or critical on the page, in light and in dark."""
+    axe = pytest.importorskip("axe_playwright_python.sync_playwright").Axe()
+    found = []
+    for scheme in ("dark", "light"):
+        page.emulate_media(color_scheme=scheme)
+        found += [
+            (scheme, fault["id"], fault["nodes"][0]["html"])
+            for fault in axe.run(page).response["violations"]
+            if fault["impact"] in ("serious", "critical")
+        ]
+    return found
+
+
 @contextmanager
 def watched_page(browser, *allowed):
     """A page 1280 pixels wide. A script error, a dialog or an outside request fails the test."""

@@ -8,6 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from tsad.errors import InputError
+from tsad.report.curves import Clock
+from tsad.report.figures import overview
+from tsad.report.lanes import all_lanes, shown_lanes
+from tsad.report.notebook import render_summary
 from tsad.report.run_report import render_report
 from tsad.runs import learning
 from tsad.runs.rerank import learn_weights, rerank
@@ -19,7 +23,11 @@ from tsad.store.run_tables import write_labels
 from tsad.types import Span
 
 if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
     from tsad.detectors.base import Detector
+
+_PLOTTED_POINTS = 24_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,10 +147,21 @@ class Result(Run):
             write_labels(self, to)
 
     def fit(self) -> "Detector":
-        """A model for new data: this run's method fitted on its normal rows, with all it learned."""
+        """A model for new data: the method fitted on the normal rows, with what the run learned."""
         from tsad.runs.detection import fit_run
 
         return fit_run(self)
+
+    def plot(self, members: bool = False) -> "Figure":
+        """The channels with their expected band, the score and the events, as a Plotly figure."""
+        from plotly.graph_objects import Figure
+
+        lanes = shown_lanes(all_lanes(self), members)
+        figure = overview(self, Clock.of(self.recording), lanes, points=_PLOTTED_POINTS)
+        return Figure(figure).update_layout(template="none", paper_bgcolor="white")
+
+    def _repr_html_(self) -> str:
+        return render_summary(self)
 
     def reweight(self) -> Self:
         """Re-rank with more weight on the members that agree with the marks."""

@@ -1,49 +1,23 @@
 """The four flows, in Chromium, against a real server that runs real commands."""
 
 import json
+import re
 import shlex
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
-import pytest
 import yaml
 from playwright.sync_api import expect
 
 import tsad
-from tests.browser import chromium, watched_page
+from tests.browser import serious_findings
 from tests.sample_runs import made_up_run, starts, write_series
 from tests.series import plant, wave
-from tsad.app.guard import Guard
-from tsad.app.server import serving
 from tsad.cli.main import main
 from tsad.runs.sample import write_sample_set
 
 MARKUP = "<img src=x onerror=alert(1)>"
-DRAWN = "document.querySelector('#plot .js-plotly-plot').data[0].x"
-
-expect.set_options(timeout=90_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    (tmp_path / "work").mkdir()
-    monkeypatch.chdir(tmp_path / "work")
-    return Path.cwd()
-
-
-@pytest.fixture
-def page(browser, folder):
-    with serving(folder, Guard(), port=0) as server, watched_page(browser, server.address) as page:
-        page.set_default_timeout(90_000)
-        page.goto(server.address)
-        yield page
+DRAWN = "document.getElementById('plot').data[0].x"
 
 
 def press(page, name, role="button"):
@@ -65,7 +39,7 @@ def choose(page, label, option):
     expect(choices).to_be_visible()
     if choices.locator(".dash-dropdown-search").count():
         choices.locator(".dash-dropdown-search").fill(option)
-    choices.get_by_text(option, exact=True).click()
+    choices.get_by_text(re.compile(f"^{re.escape(option)}(: |$)")).click()
     page.keyboard.press("Escape")
     expect(choices).to_be_hidden()
 
@@ -104,8 +78,9 @@ def test_detect(page, folder, tmp_path):
 
     field(page, "Method").get_by_role("button").press("Enter")
     expect(page.locator(".dash-dropdown-content :focus")).to_be_attached()
-    page.keyboard.type("sub_pca")
-    expect(page.get_by_role("option")).to_have_count(1)
+    expect(page.locator(".dash-dropdown-content")).to_contain_text("Ensembles: start here")
+    page.keyboard.type("sub_pca:")
+    expect(page.locator(".dash-dropdown-option")).to_have_count(1)
     page.keyboard.press("ArrowDown")
     page.keyboard.press("Enter")
     expect(field(page, "window")).to_be_attached()
@@ -120,6 +95,10 @@ def test_detect(page, folder, tmp_path):
     press(page, "Detect")
     expect(page.locator(".command")).to_contain_text("--train-rows 500")
     page.reload()
+    expect(field(page, "Method")).to_contain_text("sub_pca")
+    expect(field(page, "Leading normal rows").locator("input")).to_have_value("500")
+    expect(field(page, "window").locator("input")).to_have_value("50")
+    assert serious_findings(page) == []
     shown = shlex.split(page.locator(".command").inner_text())
     press(page, "Explore the result", "link")
     expect(page.locator("#events")).to_contain_text(MARKUP)
@@ -129,7 +108,22 @@ def test_detect(page, folder, tmp_path):
     assert main([*shown[1:], "--out", "again"]) == 0
     assert (run / "scores.csv").read_bytes() == (folder / "again/scores.csv").read_bytes()
     press(page, "Make a model")
-    assert tsad.load(fetch(page, "Download the model")).flag(x[:, 0])[900:950].any()
+    model = fetch(page, "Download the model")
+    assert tsad.load(model).flag(x[:, 0])[900:950].any()
+
+    press(page, "Detect", "link")
+    send(page, "Drop a file here, or press to choose one", model)
+    expect(page.locator("main")).to_contain_text("It will be scored with the model")
+    choose(
+        page,
+        "Or a file in the app's folder",
+        next(folder.glob("uploads/*.csv")).relative_to(folder).as_posix(),
+    )
+    press(page, "Score with the model")
+    expect(page.locator(".command")).to_contain_text("tsad score")
+    expect(page.locator(".job")).to_contain_text("is done")
+    (scored,) = set((folder / "runs").iterdir()) - {run}
+    assert tsad.open_run(scored).flags[900:950].any()
 
 
 def test_explore(page, folder):
@@ -137,7 +131,7 @@ def test_explore(page, folder):
     replace(run, recording=replace(run.recording, name=MARKUP)).save(folder / "run")
     press(page, "Explore", "link")
     expect(page.locator("h1")).to_have_text(MARKUP)
-    expect(page.get_by_alt_text("nearest normal match")).to_have_count(2)
+    expect(page.locator("#list li")).to_have_count(2)
 
     every_row = f"() => {DRAWN}.at(-1) - {DRAWN}[0] === {DRAWN}.length - 1"
     box = page.locator("#plot .nsewdrag").first.bounding_box()
@@ -147,7 +141,8 @@ def test_explore(page, folder):
     page.mouse.move(box["x"] + 350, box["y"] + 50, steps=3)
     page.mouse.up()
     page.wait_for_function(every_row)
-    press(page, "Zoom to event 2")
+    page.locator("#list .entry").nth(1).press("Enter")
+    expect(page.get_by_alt_text("nearest normal match")).to_have_count(1)
     page.wait_for_function(f"() => {DRAWN}.includes({run.found[1].start_row})")
     press(page, "Whole series")
     page.wait_for_function(f"() => {DRAWN}.at(-1) - {DRAWN}[0] > 19000")
@@ -163,13 +158,18 @@ def test_explore(page, folder):
     press(page, "Reset")
     expect(page.locator(".command")).to_have_count(0)
 
-    fill(page, "Sensitivity", "0.01")
-    expect(page.locator("#events")).to_contain_text("Raise the sensitivity")
+    def set_sensitivity(text):
+        page.locator("#sensitivity").fill(text)
+        page.keyboard.press("Enter")
+
+    set_sensitivity("0.01")
     threshold = run.rerank(sensitivity=0.01).threshold
     expect(page.locator("#plot")).to_contain_text(f"threshold {threshold:.3g}")
-    fill(page, "Sensitivity", "much")
-    expect(page.locator("#recipe-problem")).to_contain_text("must be a number")
-    fill(page, "Sensitivity", "1")
+    expect(page.locator("#list")).to_contain_text("Marked normal")
+    set_sensitivity("much")
+    expect(page.locator("#review-problem")).to_contain_text("must be a number")
+    set_sensitivity("1")
+    expect(page.locator("#headline")).to_contain_text("1 dismissed")
     for label, option, words in [
         ("Ranking", "diversity", "--ranking diversity"),
         ("Best k members", "1", "--k 1"),
@@ -182,11 +182,12 @@ def test_explore(page, folder):
     page.get_by_role("checkbox", name="blind").press("Space")
     expect(page.locator(".command")).to_contain_text("--members blind")
     page.reload()
-    expect(page.locator("#headline")).to_contain_text("1 event")
+    expect(page.locator(".command")).to_contain_text("--members blind")
+    expect(page.locator("#save-draft")).to_be_visible()
     events = fetch(page, "events.csv").read_bytes()
     assert starts(tsad.open_run("run")) == [5000, 15_000]
     press(page, "Save to the run folder")
-    expect(page.locator(".job")).to_contain_text("is done")
+    expect(page.locator("#save-draft")).to_have_count(0)
     assert (folder / "run/events.csv").read_bytes() == events
 
 
@@ -218,7 +219,8 @@ def test_train(page, folder, tmp_path):
     page.reload()
     expect(page.locator(".job .legendtext").first).to_contain_text("fc_ae, train")
     press(page, "Cancel")
-    expect(page.locator(".job")).to_contain_text("was cancelled")
+    expect(page.locator(".job").last).to_contain_text("was cancelled")
+    assert serious_findings(page) == []
 
     page.get_by_role("checkbox", name="fc_ae").press("Space")
     fill(page, "Trials for each", "2")
@@ -252,6 +254,25 @@ def test_compare(page, folder):
     model = tsad.load(fetch(page, "Download this model"))
     assert model.flag(folder / "pumps/test/offset-1.csv").any()
 
+    assert serious_findings(page) == []
+
     press(page, "Train and test the switch")
     expect(page.locator("#switched")).to_contain_text("best of each file (oracle)")
     assert tsad.load(fetch(page, "Download the switch")).name == "dynamic_switch"
+
+    press(page, "Detections of moving_average")
+    press(page, "Explore the result", "link")
+    expect(page.locator("main")).to_contain_text(re.compile(r"Events in \d+ of 9 series"))
+    assert serious_findings(page) == []
+    page.locator("tbody a").first.press("Enter")
+    expect(page.locator("#headline")).to_contain_text("by moving_average")
+    press(page, "All series", "link")
+
+
+def test_a_model_is_trained_on_an_upload(page, tmp_path):
+    press(page, "Train", "link")
+    send(page, "Upload a file", write_series(tmp_path / "normal.csv", wave(500)))
+    expect(field(page, "File or run")).to_contain_text("uploads/normal.csv")
+    choose(page, "Method for a file", "moving_average")
+    press(page, "Fit a model")
+    assert tsad.load(fetch(page, "Download the model")).flag(plant(wave(500), "spike", 99)[0])[99]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tsad
-from tests.browser import chromium, watched_page
+from tests.browser import chromium, serious_findings, watched_page
 from tests.sample_runs import made_up_run
 from tests.series import wave
 from tsad.data.recording import Recording
@@ -14,6 +14,7 @@ from tsad.data.timeaxis import TimeAxis
 from tsad.report.curves import extremes
 from tsad.report.run_report import render_report
 from tsad.runs.detection import score_run
+from tsad.scoring.scores import Band
 
 NAME = "</script><img src=x onerror=alert(1)><b>&amp;"
 DRAWN = "document.getElementById('overview').data"
@@ -73,7 +74,7 @@ def test_names_stay_text(show):
     page = show(replace(run, recording=replace(run.recording, name=NAME, channels=(NAME,))))
     assert page.inner_text("h1") == NAME
     assert NAME in page.inner_text("#events")
-    assert page.text_content("#overview .annotation-text") == NAME
+    assert page.locator("#overview .annotation-text").first.text_content() == NAME
 
 
 def test_a_million_rows_stay_under_10_mb_and_an_event_shows_every_row(show, tmp_path):
@@ -87,7 +88,7 @@ def test_a_million_rows_stay_under_10_mb_and_an_event_shows_every_row(show, tmp_
     page.get_by_label("Zoom to event 1", exact=True).click()
     page.wait_for_function(f"() => {DRAWN}[0].x.length < 1000")
     column = run.recording.channels.index(run.found[0].channels[0])
-    rows, values = page.evaluate(f"[{DRAWN}[{column}].x, {DRAWN}[{column}].y]")
+    rows, values = page.evaluate(f"[{DRAWN}[0].x, {DRAWN}[0].y]")
     assert run.found[0].start_row in np.round(rows)
     np.testing.assert_allclose(np.diff(rows), 1)
     np.testing.assert_allclose(
@@ -109,3 +110,79 @@ def test_any_of_many_channels_can_be_brought_into_view(show):
     np.testing.assert_allclose(
         page.evaluate(f"{DRAWN}[0].y"), run.recording.values[:, 17], atol=1e-5
     )
+
+
+def test_the_first_view_has_the_band_and_units_and_members_unfold(show):
+    run = made_up_run(1000)
+    band = Band(*(run.recording.values + shift for shift in (0.0, -0.5, 0.25)))
+    run.insight.members["early"]["why"] = "It predicts held-back rows best."
+    recording = replace(run.recording, inferred={"units": {"ch0": "m³/h"}})
+    page = show(replace(run, recording=recording, scoring=replace(run.scoring, band=band)))
+    lanes = page.locator("#overview .annotation-text")
+    assert lanes.first.text_content() == "ch0 (m³/h)" and "early" not in lanes.all_text_contents()
+    page.goto(f"{page.url}#from=400&to=500")
+    page.wait_for_function(f"() => {DRAWN}[0].x.length < 200")
+    values, lower, upper = page.evaluate(f"[0, 2, 3].map((i) => {DRAWN}[i].y)")
+    np.testing.assert_allclose(
+        np.subtract([lower, upper], values).T, [[-0.5, 0.25]] * len(values), atol=1e-5
+    )
+    page.get_by_role("button", name="Members").click()
+    page.wait_for_selector("#overview .annotation-text:text-is('early')")
+    assert "It predicts held-back rows best." in page.inner_text("#members")
+
+
+def test_a_jump_shows_the_blamed_channel_first_and_holds_the_focus_and_the_link(show):
+    run = made_up_run(channels=9)
+    blame = np.zeros((4000, 9))
+    blame[1000:1050, 2], blame[3000:3050, 7], blame[3000:3050, 5] = 1, 3, 2
+    page = show(replace(run, scoring=replace(run.scoring, channels=blame)))
+    assert "ch7 60%, ch5 40%" in page.inner_text("#events")
+    assert page.evaluate("document.getElementById('heat').data[0].y.slice(0, 3)") == [
+        "ch2",
+        "ch7",
+        "ch5",
+    ]
+    page.get_by_label("Zoom to event 2").press("Enter")
+    page.keyboard.press("Tab")
+    assert abs(page.locator("#series").bounding_box()["y"]) < 2
+    page.reload()
+    page.wait_for_selector("#overview .main-svg")
+    assert page.evaluate(f"{DRAWN}.slice(0, 2).map((lane) => lane.name)") == ["ch7", "ch5"]
+    assert 2000 < page.evaluate(f"{DRAWN}[0].x[0]") < 3000 and "#event=2" in page.url
+
+
+def test_marks_show_and_the_report_suits_a_phone_paper_and_a_screen_reader(show):
+    page = show(made_up_run(channels=6).mark(0, False, NAME).label(2000, 2010).learn())
+    assert ", 1 dismissed, in 4,000 rows" in page.inner_text("header")
+    assert NAME in page.inner_text("#events .dismissed") and NAME in page.inner_text("#learned")
+    assert serious_findings(page) == []
+    page.emulate_media(media="print")
+    page.wait_for_function("() => document.querySelector('#overview svg').clientWidth < 718")
+    assert page.get_by_label("Zoom to event 1").is_visible()
+    page.emulate_media(media="screen")
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 390")
+
+
+def test_a_quiet_series_lists_its_near_misses():
+    quiet = made_up_run().rerank(sensitivity=0.35)
+    assert not quiet.found and "Zoom to event 1" in render_report(quiet).partition("Near misses")[2]
+
+
+def test_a_long_gap_is_left_off_the_axis():
+    run = made_up_run()
+    days = np.datetime64("2000-01-01") + np.arange(4000) + 5000 * (np.arange(4000) >= 2000)
+    run = replace(run, recording=replace(run.recording, time=TimeAxis(days), cuts=(2000,)))
+    ((start, end),) = (
+        np.array(gap.bounds, "M8[ms]") for gap in run.plot().layout.xaxis.rangebreaks
+    )
+    assert days[1999] < start < end < days[2000] and end - start > np.timedelta64(4900, "D")
+
+
+def test_a_notebook_gets_a_summary_with_no_script_and_a_plotly_figure():
+    run = made_up_run()
+    run = replace(run, recording=replace(run.recording, channels=(NAME,)))
+    html = run._repr_html_()
+    assert "2 events in 4,000 rows" in html and html.count("<svg") == 2
+    assert "<img" not in html and "script>" not in html
+    np.testing.assert_allclose(run.plot().data[0].y, run.recording.values[:, 0])

@@ -6,27 +6,35 @@ from typing import Any
 
 from dash import ALL, MATCH, Input, Output, State, ctx, dcc, html
 
-from tsad.app.widgets import Id, choice, field, hint, problem
+from tsad.app.method_list import method_options
+from tsad.app.widgets import Id, choice, dropdown, field, hint, problem
 from tsad.app.wiring import Callbacks, desk
-from tsad.detectors.registry import create, describe, detector_class, methods
+from tsad.detectors.registry import create, describe, detector_class
 from tsad.detectors.settings import Setting, declared_settings
 from tsad.detectors.spelling import parse_value, spell_value
 from tsad.errors import InputError
 
 on = Callbacks()
 
+KEPT: dict[str, Any] = {"persistence": True, "persistence_type": "session"}
+"""Makes a control keep its value when the page is reloaded."""
+
 
 def method_choice(id: str, value: Any = "auto", **props: Any) -> Any:
-    return choice(id, sorted(methods(), key=lambda name: name != "auto"), value, **props)
+    return dropdown(id, method_options(), value, **props)
 
 
-def settings_form(method: str, given: Mapping[str, Any] | None = None, open: bool = False) -> Any:
+def settings_form(
+    method: str, given: Mapping[str, Any] | None = None, open: bool = False, **props: Any
+) -> Any:
     """What a method does, and a field for each setting. An empty field means the default."""
     fields = []
     for name, declared in declared_settings(detector_class(method)).items():
         key = {"method": method, "name": name}
         value = spell_value(given[name]) if given and name in given else None
-        entry = control(key | {"role": "setting"}, declared, value, spell_value(declared.default))
+        entry = control(
+            key | {"role": "setting"}, declared, value, spell_value(declared.default), **props
+        )
         fields.append(field(name, entry, problem(key | {"role": "fault"}), hint(declared.help)))
     form = html.Details([html.Summary("Settings"), html.Div(fields, className="form")], open=open)
     return [hint(describe(method)["summary"]), form]

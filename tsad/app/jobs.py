@@ -31,6 +31,8 @@ class Job:
     """A generator may look at one command's results before it gives the next."""
     link: tuple[str, str] | None = None
     """The text and address of the way to the result."""
+    then: tuple[str, str] | None = None
+    """The same for a further step."""
     state: Literal["running", "done", "failed", "cancelled"] = "running"
     message: str = "Starting"
     progress: tuple[int, int] | None = None

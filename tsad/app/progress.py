@@ -85,12 +85,14 @@ def _status(job: Job) -> list[Any]:
     title, warnings = html.B(job.title), notice(list(dict.fromkeys(job.warnings))[-5:])
     if job.state == "running":
         done, total = map(str, job.progress) if job.progress else (None, None)
-        return [html.P([title, f": {job.message}"]), html.Progress(value=done, max=total), warnings]
+        bar = html.Progress(value=done, max=total, title=job.title)
+        return [html.P([title, f": {job.message}"]), bar, warnings]
     if job.state == "cancelled":
         return [html.P([title, " was cancelled."])]
     if job.state == "failed":
         return [html.P([title, f" failed: {job.message}"], className="problem")]
-    return [html.P([title, " is done. ", job.link and _link(*job.link)]), warnings]
+    links = [_link(*link) for link in (job.link, job.then) if link]
+    return [html.P([html.Span([title, " is done."]), *links], className="bar"), warnings]
 
 
 def _link(text: str, href: str) -> Any:

@@ -6,24 +6,25 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 import flask
-from dash import Dash, Input, Output, dcc, html
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from werkzeug.serving import make_server
 
-from tsad.app import forms, progress, transfers
+from tsad.app import forms, progress, review, transfers
 from tsad.app.guard import Guard
 from tsad.app.jobs import Jobs
 from tsad.app.open_runs import OpenRuns
-from tsad.app.pages import aggregation, compare, detect, events, explore, models, train
+from tsad.app.pages import aggregation, compare, detect, explore, fitting, models, train
 from tsad.app.widgets import section
 from tsad.app.wiring import Callbacks, Desk, desk, sentence
-from tsad.app.workspace import Workspace
+from tsad.app.workspace import Workspace, is_fleet
 from tsad.errors import InputError
-from tsad.report.page import TEMPLATES
+from tsad.report.page import TEMPLATES, plotly_bundle
 from tsad.store.run_folder import ARCHIVE
 
 _PAGES = {"detect": detect, "explore": explore, "train": train, "compare": compare}
@@ -31,7 +32,7 @@ _USUAL_PORT = 8050
 _SHELL = """<!doctype html>
 <html lang="en">
 <head>{%metas%}<title>{%title%}</title><link rel="icon" href="data:,">{%css%}</head>
-<body>{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
+<body><div id="offline" role="alert"></div>{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
 </html>"""
 
 on = Callbacks()
@@ -46,7 +47,10 @@ def create_app(folder: Path, guard: Guard, upload_limit: float = 500) -> flask.F
     server.before_request(lambda: guard.refusal(flask.request))
     server.before_request(_open_early)
     server.register_blueprint(transfers.routes)
-    server.add_url_rule("/page.css", "style", lambda: flask.send_file(TEMPLATES / "page.css"))
+    server.register_blueprint(review.routes)
+    server.add_url_rule("/plotly.js", "plotly", lambda: flask.send_file(plotly_bundle()))
+    for name in ("page.css", "page.js"):
+        server.add_url_rule(f"/{name}", name, partial(flask.send_file, TEMPLATES / name))
     app = Dash(
         server=server,  # type: ignore[arg-type]
         title="tsad",
@@ -54,15 +58,18 @@ def create_app(folder: Path, guard: Guard, upload_limit: float = 500) -> flask.F
         index_string=_SHELL,
         assets_folder=str(Path(__file__).parent / "assets"),
         external_stylesheets=["/page.css"],
+        external_scripts=["/page.js"],
         suppress_callback_exceptions=True,
         add_log_handler=False,
     )
     app.layout = html.Div(
         [dcc.Location(id="url", refresh="callback-nav"), html.Nav(id="nav"), html.Main(id="page")]
     )
-    for module in (forms, progress, events, aggregation, models, *_PAGES.values()):
+    for module in (forms, progress, aggregation, fitting, models, *_PAGES.values()):
         module.on.attach(app)
     on.attach(app)
+    redraw = ClientsideFunction("review", "refresh")
+    app.clientside_callback(redraw, Input("changed", "data"), prevent_initial_call=True)
     policy = (
         f"default-src 'self'; script-src 'self' {' '.join(app.csp_hashes())}; "
         "style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; frame-ancestors 'none'"
@@ -93,7 +100,7 @@ def _open_early() -> None:
 def route(path: str | None, search: str | None) -> tuple[Any, Any]:
     root, name = desk().workspace.root, (path or "").strip("/")
     if name not in _PAGES:
-        name = "explore" if (root / ARCHIVE).is_file() else "detect"
+        name = "explore" if (root / ARCHIVE).is_file() or is_fleet(root) else "detect"
     links = [
         dcc.Link(page.title(), f"/{page}", className="current" if page == name else "")
         for page in _PAGES
@@ -106,6 +113,8 @@ def route(path: str | None, search: str | None) -> tuple[Any, Any]:
             html.P(sentence(error), className="problem"),
             dcc.Link("Go to Detect", "/detect"),
         )
+    if name != "explore":
+        content = [html.H1(name.title(), className="unseen"), html.Div(content)]
     nav = [html.B("tsad"), *links, html.Span(str(root), className="hint")]
     return nav, html.Div(content, key=f"{path}{search}")
 
@@ -139,6 +148,7 @@ def serving(
     finally:
         app.extensions["tsad"].jobs.cancel_all()
         http.shutdown()
+        http.server_close()
 
 
 def _listen(host: str, port: int | None) -> socket.socket:

@@ -23,7 +23,7 @@ _WRITERS = {
     "labels.csv": write_labels,
     "report.html": lambda run, to: to.write(render_report(run)),
 }
-_OFFERED = (".ckpt", ".yaml", ".csv", ".html")
+_OFFERED = (".ckpt", ".tsad", ".yaml", ".csv", ".html")
 
 
 @routes.post("/upload")

@@ -1,4 +1,4 @@
-"""The pieces that every page is built from. Text goes in as text, never as markup."""
+"""The parts that every page is built from. Text goes in as text, never as markup."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -43,12 +43,17 @@ def field(label: str, control: Any, *below: Any, wide: bool = False) -> Any:
 def choice(id: Id, options: Iterable[str] | Mapping[str, str], value: Any, **props: Any) -> Any:
     """A drop-down list of names, or of values with their labels."""
     labels = options if isinstance(options, Mapping) else {name: name for name in options}
-    listed: Any = [{"value": key, "label": label} for key, label in labels.items()]
+    listed = [{"value": key, "label": label} for key, label in labels.items()]
+    return dropdown(id, listed, value, **props)
+
+
+def dropdown(id: Id, listed: Any, value: Any, **props: Any) -> Any:
     usual: dict[str, Any] = {"clearable": False, "searchable": len(listed) > 10, "maxHeight": 340}
     return dcc.Dropdown(listed, value, id=id, **usual | props)
 
 
-def table(head: Sequence[Any], rows: Iterable[Sequence[Any]], **props: Any) -> Any:
+def table(head: Sequence[Any], rows: Iterable[Sequence[Any]], name: str) -> Any:
+    props: Any = {"role": "region", "aria-label": name, "tabIndex": 0}  # Keys can scroll it.
     body = html.Tbody([html.Tr([html.Td(cell) for cell in cells]) for cells in rows])
     heading = html.Thead(html.Tr([html.Th(name) for name in head]))
     return html.Div(html.Table([heading, body]), className="wide-table", **props)

@@ -9,9 +9,13 @@ from typing import Any
 from tsad.benchmark.folder import ARCHIVE as BENCHMARK
 from tsad.datasets.folders import data_files
 from tsad.errors import InputError
+from tsad.store.atomic import begins
+from tsad.store.model_file import is_model_file
 from tsad.store.run_folder import ARCHIVE
 
 UPLOADS, RUNS, EXPERIMENTS, SAMPLES = "uploads", "runs", "experiments", "samples"
+MODELS = "models"
+FLEET_SUMMARY, FLEET_INCIDENTS = "summary.csv", "incidents.csv"
 
 _DEEPEST = 4
 _MOST_FOLDERS = 2000  # Someone who starts the app in their home folder should not have to wait.
@@ -60,12 +64,25 @@ class Workspace:
 
     def files(self) -> list[str]:
         """The data files, leaving out what tsad wrote."""
-        folders = (f for f in self._folders() if not _is_result(f))
+        folders = (f for f in self._folders() if not (_is_result(f) or is_fleet(f)))
         found = (file for folder in folders for file in data_files(folder) if self._holds(file))
         return [self.name(file) for file in islice(found, _MOST_FILES)]
 
     def runs(self) -> list[str]:
         return self._holding(ARCHIVE)
+
+    def fleets(self) -> list[str]:
+        return [name for name in self._holding(FLEET_SUMMARY) if is_fleet(self.root / name)]
+
+    def newest(self, names: list[str]) -> str | None:
+        return max(names, key=lambda name: (self.root / name).stat().st_mtime, default=None)
+
+    def models(self) -> list[str]:
+        """The model files, those that experiments recommend included."""
+        patterns = ("*.ckpt", "*.tsad", "recommended/*.ckpt")
+        found = (file for f in self._folders() for pattern in patterns for file in f.glob(pattern))
+        models = (f for f in found if f.name != ARCHIVE and self._holds(f) and is_model_file(f))
+        return sorted({self.name(file) for file in islice(models, _MOST_FILES)})
 
     def experiments(self) -> list[str]:
         return self._holding(BENCHMARK)
@@ -101,6 +118,17 @@ class Workspace:
             return path.resolve().is_relative_to(self.root)
         except (OSError, ValueError, RuntimeError):
             return False
+
+
+def is_fleet(folder: Path) -> bool:
+    """Whether a folder holds the summary of several series, with a run folder for each."""
+    try:
+        summary = folder / FLEET_SUMMARY
+        return (
+            summary.is_file() and summary.stat().st_size > 0 and begins(summary, b"series,status,")
+        )
+    except OSError:
+        return False
 
 
 def _is_result(folder: Path) -> bool:

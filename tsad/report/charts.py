@@ -6,16 +6,17 @@ from typing import Any
 
 from tsad.data.recording import Recording
 from tsad.report.curves import Clock
-from tsad.report.figures import BLUE, GREY, GRID, LAYOUT, PALETTE, Lane, gap_shading, stacked
+from tsad.report.figures import BLUE, GREY, GRID, LAYOUT, PALETTE, gap_shading, stacked
+from tsad.report.lanes import MOST_CHANNELS, Lane
 
-_MOST_CHANNELS = 4
 _MOST_MODELS = 12
 
 
 def preview(recording: Recording) -> dict[str, Any]:
     """The first few channels, as they were read."""
-    columns = zip(recording.channels[:_MOST_CHANNELS], recording.values.T, strict=False)
-    lanes = [Lane("channel", name, values) for name, values in columns]
+    columns = zip(recording.channels[:MOST_CHANNELS], recording.values.T, strict=False)
+    units = recording.inferred.get("units", {})
+    lanes = [Lane("channel", name, values, unit=units.get(name, "")) for name, values in columns]
     clock, whole = Clock.of(recording), (0, len(recording.values))
     figure = stacked(clock, lanes, whole, points=2000)
     figure["layout"]["shapes"] = gap_shading(recording, clock, whole)

@@ -2,14 +2,18 @@
 
 import base64
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tsad.data.recording import Recording
+from tsad.errors import InputError
 from tsad.types import FloatArray, IntArray, Span
 
 _MOST_KNOTS = 10_000
+_MOST_BREAKS = 8
+_LONG_GAP = 0.04  # As a share of the whole axis.
 
 
 def extremes(curve: FloatArray, most: int) -> IntArray:
@@ -20,6 +24,21 @@ def extremes(curve: FloatArray, most: int) -> IntArray:
     stretches = np.pad(curve, (0, -len(curve) % step), mode="edge").reshape(-1, step)
     pairs = np.sort([stretches.argmin(axis=1), stretches.argmax(axis=1)], axis=0)
     return (pairs + step * np.arange(len(stretches))).T.ravel()
+
+
+def envelope(
+    values: FloatArray, lower: FloatArray, upper: FloatArray, most: int
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    """A band in at most ``most`` equal stretches: the middle row and the widest edges of each.
+
+    It is cut off far from the values, which a very wide band would flatten.
+    """
+    step = -(-len(values) // max(most, 1))
+    starts = np.arange(0, len(values), step)
+    low, high = np.minimum.reduceat(lower, starts), np.maximum.reduceat(upper, starts)
+    least, greatest = min(values.min(), high.min()), max(values.max(), low.max())
+    room = 2 * (greatest - least) or np.inf
+    return starts + step // 2, np.maximum(low, least - room), np.minimum(high, greatest + room)
 
 
 def packed(curve: FloatArray, most: int) -> dict[str, Any]:
@@ -64,12 +83,47 @@ class Clock:
             return at.tolist()
         return np.datetime_as_string(at.astype(np.int64).astype("datetime64[ms]")).tolist()
 
+    def text(self, row: int) -> str:
+        """A working row's place as a person would type it."""
+        place = self.place([row])[0]
+        if not self.is_datetime:
+            return f"{place:.15g}"
+        text = place.replace("T", " ").removesuffix(".000")
+        return text.removesuffix(":00").removesuffix(" 00:00")
+
+    def value(self, place: Any) -> float:
+        """An axis value, or typed text, in the units of ``at``."""
+        try:
+            if not self.is_datetime:
+                value = float(str(place).replace(",", ""))
+            elif np.isnat(stamp := np.datetime64(str(place).strip(), "ms")):
+                value = np.nan
+            else:
+                value = float(stamp.astype(np.int64))
+        except (ValueError, OverflowError):
+            value = np.nan
+        if np.isnan(value):
+            raise InputError(f"Give a time such as {self.text(0)}, not {place!r}.")
+        return value
+
     def rows(self, low: Any, high: Any) -> Span:
-        """The working rows between two axis values, with one more on either side."""
-        if self.is_datetime:
-            low, high = (np.datetime64(edge, "ms").astype(np.int64) for edge in (low, high))
-        start, stop = np.searchsorted(self.at, [float(low), float(high)]).tolist()
-        return max(start - 1, 0), min(stop + 1, len(self.at))
+        """The working rows between two axis values, both included."""
+        low, high = sorted(map(self.value, (low, high)))
+        slack = 0.999 if self.is_datetime else 0  # Places are cut to whole milliseconds.
+        return int(self.at.searchsorted(low)), int(self.at.searchsorted(high + slack, "right"))
+
+    @cached_property
+    def breaks(self) -> list[list[str]]:
+        """The dates to leave off the axis: all but a sliver of each long gap."""
+        if not self.is_datetime:
+            return []
+        steps = np.diff(self.at)
+        long = np.flatnonzero(steps > _LONG_GAP * (self.at[-1] - self.at[0]))
+        sliver = 0.005 * (steps.sum() - steps[long].sum())
+        if not 0 < len(long) <= _MOST_BREAKS or len(steps) < 10 / _LONG_GAP:
+            return []
+        ends = np.stack([self.at[long] + sliver, self.at[long + 1] - sliver], axis=1)
+        return np.datetime_as_string(ends.astype(np.int64).astype("datetime64[ms]")).tolist()
 
     def knots(self) -> dict[str, Any]:
         """The rows at which the step changes, between which the report's script interpolates."""

@@ -1,20 +1,17 @@
 """A run's linked plots as plain plotly dicts, shared by the report and the web app."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
-from html import escape
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from tsad.data.recording import Recording
 from tsad.kernels.windows import runs
-from tsad.report.curves import Clock, extremes
+from tsad.report.curves import Clock, envelope, extremes
+from tsad.report.lanes import MOST_CHANNELS, Lane
 from tsad.store.run import Run
-from tsad.store.run_tables import member_table
-from tsad.types import FloatArray, Span
+from tsad.types import Span
 
 INK, BLUE, ORANGE, GREY, PURPLE = "#1c2733", "#1f5fa8", "#d9660f", "#7b8896", "#7a5aa6"
 PALETTE = (BLUE, ORANGE, PURPLE, "#3aa0c8", INK, "#c9a100", GREY)
@@ -30,79 +27,48 @@ LAYOUT: dict[str, Any] = {
 }
 GRID = {"gridcolor": "#edf0f3", "zeroline": False}
 
-Group = Literal["channel", "score", "member"]
+BAND = "rgba(58,160,200,.25)"
+WIDE_MARGIN = 96
+"""The left margin of a heat map, and of the lanes above it."""
 
-_GAP, _FAINT = "#d5dae0", "#b9c3ce"
-_MOST_LANES: dict[Group, int] = {"channel": 8, "score": 1, "member": 12}
-_MOST_BANDS = 1000
+_GAP, _FAINT, _CONFIRMED = "#d5dae0", "#b9c3ce", "#c2185b"
+_SHADES = {None: ORANGE, True: _CONFIRMED, False: GREY}
+_MOST_SHADED = 1000
+_MOST_NUMBERS = 20
 _TITLE_HEIGHT = 20
 
 
-@dataclass(frozen=True, eq=False)
-class Lane:
-    """One curve, drawn on a vertical axis of its own."""
-
-    group: Group
-    name: str
-    values: FloatArray
-    used: bool = True
-    """Whether a member counts towards the score."""
-
-    @property
-    def title(self) -> str:
-        """Its name as plotly's markup."""
-        return escape(self.name, quote=False) + ("" if self.used else " (not used)")
-
-    @property
-    def axis(self) -> dict[str, Any]:
-        """A member's lane has no numbers, so its scale stays put and zooming inflates no noise."""
-        if self.group != "member":
-            return {"autorange": True}
-        low, high = float(self.values.min()), float(self.values.max())
-        margin = 0.05 * (high - low) or 1.0
-        return {"showticklabels": False, "showgrid": False, "range": [low - margin, high + margin]}
-
-
-def all_lanes(run: Run) -> list[Lane]:
-    """Every curve of a run. Members come best first, and so do channels if not all can show."""
-    names, members = run.recording.channels, run.scoring.members
-    order = list(range(len(names)))
-    if len(names) > _MOST_LANES["channel"]:
-        blamed = Counter(event.channels[0] for event in run.found[:50])
-        varies = np.ptp(run.recording.values[:: 1 + len(run.scoring.scores) // 5000], axis=0) > 0
-        order.sort(key=lambda column: (-blamed[names[column]], not varies[column]))
-    table = member_table(run)
-    ranked = sorted(members, key=lambda name: (not table[name].get("used"), table[name]["rank"]))
-    return [
-        *(Lane("channel", names[column], run.recording.values[:, column]) for column in order),
-        Lane("score", "score", run.scoring.scores),
-        *(Lane("member", name, members[name], table[name].get("used", True)) for name in ranked),
-    ]
-
-
-def shown_lanes(lanes: Sequence[Lane]) -> list[Lane]:
-    """The first few lanes of each group."""
-    shown = []
-    for group, most in _MOST_LANES.items():
-        own = [lane for lane in lanes if lane.group == group]
-        shown += own if len(own) <= most else own[: 2 * most // 3]
-    return shown
-
-
 def overview(
-    run: Run, clock: Clock, lanes: Sequence[Lane], span: Span | None = None, points: int = 2400
+    run: Run,
+    clock: Clock,
+    lanes: Sequence[Lane],
+    span: Span | None = None,
+    points: int = 2400,
+    numbered: bool = True,
+    chosen: Span | None = None,
 ) -> dict[str, Any]:
-    """Lanes on one time axis, with events shaded. Trace ``i`` draws lane ``i``."""
+    """Lanes on one time axis, with events shaded and the ``chosen`` rows framed.
+
+    Trace ``i`` draws lane ``i``. Two traces for each band follow, in the same order.
+    """
     span = span or (0, len(clock.at))
     figure = stacked(clock, lanes, span, points)
+    layout = figure["layout"]
     for index, lane in enumerate(lanes):
         if lane.group == "score":
             rule = "dynamic threshold" if run.dynamic else f"threshold {run.threshold:.3g}, dashed"
-            figure["layout"]["annotations"][index]["text"] = f"<b>score</b> ({rule})"
+            layout["annotations"][index]["text"] = f"<b>score</b> ({rule})"
             if not run.dynamic:
                 axis = figure["data"][index]["yaxis"]
                 figure["data"].append(_threshold(run.threshold, clock, axis))
-    figure["layout"]["shapes"] = _shading(run, clock, span)
+    layout["shapes"] = _shading(run, clock, span)
+    if chosen is not None and (frame := _shape(clock, span, [chosen], INK, 0, 1))["path"]:
+        pen = {"color": INK, "width": 1, "dash": "dot"}
+        layout["shapes"].append(frame | {"fillcolor": "rgba(28,39,51,.05)", "line": pen})
+    if numbered:
+        layout["annotations"] += _numbers(run, clock, span, chosen)
+    left = WIDE_MARGIN if len(run.recording.channels) > MOST_CHANNELS else 56
+    layout["margin"] = layout["margin"] | {"t": 22, "l": left}
     return figure
 
 
@@ -110,18 +76,19 @@ def stacked(clock: Clock, lanes: Sequence[Lane], span: Span, points: int) -> dic
     """Some rows of each lane, one above the other, thinned to about ``points`` each."""
     start, stop = span
     channels = sum(lane.group == "channel" for lane in lanes)
-    tall = {"channel": max(200 // max(channels, 1), 60), "score": 110, "member": 20}
+    tall = {"channel": max(270 // max(channels, 1) - 10, 58), "score": 70, "member": 20}
     total = sum(tall[lane.group] + _TITLE_HEIGHT for lane in lanes)
-    ticks = {"type": "date"} if clock.is_datetime else {"type": "linear", "tickformat": ",.12~r"}
     layout: dict[str, Any] = LAYOUT | {
-        "height": total + 48,
+        "height": total + 56,
         "margin": {"l": 56, "r": 12, "t": 8, "b": 40},
         "showlegend": False,
-        "hovermode": "x",
-        "xaxis": GRID | ticks | {"range": clock.place([start, stop - 1]), "anchor": "free"},
+        "hovermode": "x unified",
+        "hoversubplots": "axis",
+        "hoverlabel": {"bgcolor": "white", "namelength": 30},
+        "xaxis": time_axis(clock, span) | {"anchor": "free", "spikethickness": 1},
         "annotations": [],
     }
-    data, top = [], total
+    data, bands, top = [], [], total
     for index, lane in enumerate(lanes):
         axis = str(index + 1) if index else ""
         bottom = top - _TITLE_HEIGHT - tall[lane.group]
@@ -137,7 +104,21 @@ def stacked(clock: Clock, lanes: Sequence[Lane], span: Span, points: int) -> dic
         )
         rows = start + extremes(lane.values[start:stop], max(points // 2, 2) if inside else points)
         data.append(_line(lane, clock.place(rows), lane.values[rows].tolist(), f"y{axis}"))
-    return {"data": data, "layout": layout}
+        bands += _band(lane, clock, span, points // 3, f"y{axis}")
+    return {"data": data + bands, "layout": layout}
+
+
+def time_axis(clock: Clock, span: Span) -> dict[str, Any]:
+    ticks: dict[str, Any] = {"type": "linear", "tickformat": ",.12~r"}
+    if clock.is_datetime:
+        ticks = {"type": "date", "rangebreaks": [{"bounds": gap} for gap in clock.breaks]}
+        low, high = clock.place([span[0], span[1] - 1])
+        if any(low < end and start < high for start, end in clock.breaks):
+            # Plotly's own ticks would pile up at the break.
+            rows = span[0] + (span[1] - span[0]) * np.array([0.05, 0.35, 0.65, 0.92])
+            ticks["tickvals"] = places = clock.place(rows)
+            ticks["ticktext"] = [place[:16].replace("T", "<br>") for place in places]
+    return GRID | ticks | {"range": clock.place([span[0], span[1] - 1])}
 
 
 def surroundings(view: Span, rows: int) -> Span:
@@ -150,13 +131,43 @@ def legend(run: Run) -> dict[str, str]:
     """The colour of each kind of shading that the overview has."""
     labels = run.recording.labels
     shown = {
+        "expected": "#a9d3e6",
         "event": ORANGE if run.found else "",
+        "confirmed": _CONFIRMED if True in run.feedback.values() else "",
+        "dismissed": GREY if False in run.feedback.values() else "",
         "labelled anomaly": INK if labels is not None and labels.any() else "",
-        "believed normal": "#cfe0f3" if run.train_rows else "",
+        "believed normal": "#bcd9c4" if run.train_rows else "",
         "gap": _GAP if run.recording.cuts else "",
     }
     regions = {name: _region_colour(index) for index, name in enumerate(run.insight.regions)}
     return {name: colour for name, colour in shown.items() if colour} | regions
+
+
+def _numbers(run: Run, clock: Clock, span: Span, chosen: Span | None) -> list[dict[str, Any]]:
+    """The numbers of the events in view, strongest first, as long as they keep apart."""
+    (start, stop), placed = span, {}
+    numbered = sorted(enumerate(run.found, 1), key=lambda pair: pair[1].span != chosen)
+    for number, event in numbered:
+        a, b = max(event.span[0], start), min(event.span[1], stop)
+        middle = (a + b - 1) // 2
+        if a < b and all(abs(middle - row) > (stop - start) / 40 for row in placed):
+            placed[middle] = f"<b>{number}</b>" if event.span == chosen else str(number)
+        if len(placed) == _MOST_NUMBERS:
+            break
+    style = {"yref": "paper", "y": 1, "yanchor": "bottom", "showarrow": False}
+    places = clock.place(list(placed))
+    return [style | {"x": x, "text": text} for x, text in zip(places, placed.values(), strict=True)]
+
+
+def _band(lane: Lane, clock: Clock, span: Span, points: int, axis: str) -> list[dict[str, Any]]:
+    if lane.band is None:
+        return []
+    rows = slice(*span)
+    at, low, high = envelope(lane.values[rows], lane.band[0][rows], lane.band[1][rows], points)
+    edge = {"x": clock.place(span[0] + at), "yaxis": axis, "mode": "lines", "line": {"width": 0}}
+    edge |= {"hoverinfo": "skip", "name": "expected"}
+    fill = {"fill": "tonexty", "fillcolor": BAND}
+    return [edge | {"y": low.tolist()}, edge | fill | {"y": high.tolist()}]
 
 
 def _caption(text: str, y: float) -> dict[str, Any]:
@@ -172,8 +183,8 @@ def _caption(text: str, y: float) -> dict[str, Any]:
 
 def _line(lane: Lane, x: list[Any], y: list[float], axis: str) -> dict[str, Any]:
     colour = {"channel": BLUE, "score": INK, "member": GREY if lane.used else _FAINT}[lane.group]
-    style = {"mode": "lines", "line": {"color": colour, "width": 1.1}}
-    return style | {"x": x, "y": y, "yaxis": axis, "hovertemplate": "%{y:.6~g}<extra></extra>"}
+    style = {"mode": "lines", "line": {"color": colour, "width": 1.1}, "name": lane.title}
+    return style | {"x": x, "y": y, "yaxis": axis, "hovertemplate": "%{y:.6~g}"}
 
 
 def _threshold(height: float, clock: Clock, axis: str) -> dict[str, Any]:
@@ -184,31 +195,35 @@ def _threshold(height: float, clock: Clock, axis: str) -> dict[str, Any]:
 
 def _shading(run: Run, clock: Clock, window: Span) -> list[dict[str, Any]]:
     recording, colours = run.recording, legend(run)
-    bands = partial(_bands, clock, window)
+    shade = partial(_shape, clock, window)
     shapes = []
     if run.train_rows:
         leading = [(0, recording.leading(run.train_rows))]
-        shapes.append(bands(leading, colours["believed normal"], 0, 1) | {"opacity": 0.35})
-    shapes.append(bands([event.span for event in run.found], ORANGE, 0, 1) | {"opacity": 0.28})
+        shapes.append(shade(leading, colours["believed normal"], 0, 1) | {"opacity": 0.2})
+    spans: dict[bool | None, list[Span]] = {
+        None: [event.span for event in run.found if run.verdict_on(event.span) is None],
+        **{real: [at for at in run.feedback if run.feedback[at] is real] for real in (True, False)},
+    }
+    shapes += [shade(spans[real], _SHADES[real], 0, 1) | {"opacity": 0.28} for real in spans]
     shapes += gap_shading(recording, clock, window)
     for name, spans in run.insight.regions.items():
-        shapes.append(bands(spans, colours[name], 0.992, 1))
+        shapes.append(shade(spans, colours[name], 0.992, 1))
     if recording.labels is not None:
-        shapes.append(bands(runs(recording.to_working(recording.labels)), INK, 0, 0.006))
+        shapes.append(shade(runs(recording.to_working(recording.labels)), INK, 0, 0.006))
     return [shape for shape in shapes if shape["path"]]
 
 
 def gap_shading(recording: Recording, clock: Clock, window: Span) -> list[dict[str, Any]]:
     """Drawn on top, a gap hides the line that would cross it."""
-    gaps = _bands(clock, window, [(cut - 1, cut + 1) for cut in recording.cuts], _GAP, 0, 1)
+    gaps = _shape(clock, window, [(cut - 1, cut + 1) for cut in recording.cuts], _GAP, 0, 1)
     return [gaps | {"layer": "above", "line": {"width": 0}}] if gaps["path"] else []
 
 
-def _bands(
+def _shape(
     clock: Clock, window: Span, spans: Sequence[Span], colour: str, low: float, high: float
 ) -> dict[str, Any]:
     """Many spans as one path, which draws far faster than a rectangle for each."""
-    seen = [(a, b - 1) for a, b in spans if a < window[1] and b > window[0]][:_MOST_BANDS]
+    seen = [(a, b - 1) for a, b in spans if a < window[1] and b > window[0]][:_MOST_SHADED]
     edges = iter(clock.place(np.ravel(seen)))
     path = "".join(f"M{a},{low}H{b}V{high}H{a}Z" for a, b in zip(edges, edges, strict=True))
     style = {"fillcolor": colour, "line": {"color": colour, "width": 2}, "layer": "below"}

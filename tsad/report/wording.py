@@ -8,7 +8,10 @@ import numpy as np
 from tsad.data.read_log import count
 from tsad.events.extraction import Event
 from tsad.events.sentences import describe_event
+from tsad.runs.learning import near_misses
 from tsad.store.run import Run
+from tsad.store.run_tables import member_table
+from tsad.types import Span
 
 KIND_MEANINGS = {
     "spike": "a few rows jump out",
@@ -34,10 +37,15 @@ MEASURE_NAMES = {
 }
 
 
+_MOST_NEAR_MISSES = 5
+_STATUS = {True: "confirmed", False: "dismissed"}
+
+
 @dataclass(frozen=True)
 class Entry:
     """One line of a table of events."""
 
+    run: Run
     number: int
     event: Event
     start: str
@@ -45,21 +53,68 @@ class Entry:
     length: str
     verdict: bool | None
 
+    @property
+    def sentence(self) -> str:
+        return sentence(self.run, self.event)
+
+    @property
+    def note(self) -> str:
+        return self.run.note_on(self.event.span)
+
+    @property
+    def status(self) -> str:
+        """Its verdict, or else how it stands to the marks. Empty if none has to do with it."""
+        run, (start, stop) = self.run, self.event.span
+        if self.verdict is not None:
+            return _STATUS[self.verdict]
+        for (a, b), real in run.feedback.items():
+            if start <= b and a <= stop:
+                return f"unreviewed part of a partly {_STATUS[real]} event"
+        for (a, b), number in run.learned.matched if run.learned else ():
+            if run.learned and a < stop and b > start:
+                return f"like {run.learned.feedback.patterns[number].origin}"
+        return ""
+
+    @property
+    def blame(self) -> str:
+        """Each channel's share, such as "flow 62%, heat 21%"; empty for a single channel."""
+        run, rows, names = self.run, slice(*self.event.span), self.run.recording.channels
+        if len(names) == 1 or run.scoring.channels is None:
+            return ", ".join(self.event.channels) if len(names) > 1 else ""
+        peaks = np.maximum(run.scoring.channels[rows].max(axis=0), 0).astype(float)
+        shares = dict(zip(names, peaks / (peaks.sum() or 1), strict=True))
+        named = [f"{name} {shares.pop(name):.0%}" for name in self.event.channels]
+        rest = sum(shares.values())
+        return ", ".join(named + [f"the others {rest:.0%}"] * int(rest >= 0.005))
+
 
 def entries(run: Run, first: int, most: int) -> list[Entry]:
     """Some of a run's events, numbered from 1 for the strongest."""
-    events = run.found[first : first + most]
-    times = stamps(run, [row for event in events for row in (event.oldest_row, event.newest_row)])
+    return entries_of(run, list(enumerate(run.found[first : first + most], first + 1)))
+
+
+def near_entries(run: Run) -> list[Entry]:
+    """The strongest stretches under the threshold, numbered after the events."""
+    flags, taken = np.zeros_like(run.listed), run.feedback.mask(False, len(run.listed))
+    spans = [span for span in near_misses(run) if not taken[slice(*span)].any()]
+    for span in spans[:_MOST_NEAR_MISSES]:
+        flags[slice(*span)] = True
+    return entries_of(run, list(enumerate(run.describe(flags), len(run.found) + 1)))
+
+
+def entries_of(run: Run, events: Sequence[tuple[int, Event]]) -> list[Entry]:
+    times = stamps(run, [row for _, e in events for row in (e.oldest_row, e.newest_row)])
     return [
         Entry(
-            first + index + 1,
+            run,
+            number,
             event,
-            times[2 * index],
-            times[2 * index + 1],
+            start,
+            end,
             count(event.span[1] - event.span[0], "row"),
-            verdict_on(run, event),
+            run.verdict_on(event.span),
         )
-        for index, event in enumerate(events)
+        for (number, event), start, end in zip(events, times[::2], times[1::2], strict=True)
     ]
 
 
@@ -68,11 +123,11 @@ def sentence(run: Run, event: Event) -> str:
     return describe_event(run.recording, event)
 
 
-def verdict_on(run: Run, event: Event) -> bool | None:
-    """The user's latest mark on any of an event's rows."""
-    start, stop = event.span
-    marks = [real for (a, b), real in run.feedback.items() if a < stop and b > start]
-    return marks[-1] if marks else None
+def normal_stretches(run: Run) -> list[tuple[Span, str]]:
+    """The rows marked normal that are no dismissed event, each with its note."""
+    events = {event.span for event in run.found}
+    spans = sorted(span for span, real in run.feedback.items() if not real and span not in events)
+    return [(span, run.note_on(span)) for span in spans]
 
 
 def stamps(run: Run, rows: Sequence[int]) -> list[str]:
@@ -85,15 +140,17 @@ def stamps(run: Run, rows: Sequence[int]) -> list[str]:
 
 
 def headline(run: Run) -> str:
-    """Such as "3 events in 10,000 rows of 2 channels"."""
-    found = count(len(run.found), "event") if run.found else "No events"
+    """Such as "3 events in 10,000 rows of 2 channels", or "4 events, 8 dismissed, in …"."""
+    active = len(run.active)
+    found = count(active, "event") if active else "No events"
+    found += f", {len(run.found) - active:,} dismissed," * (active < len(run.found))
     channels = len(run.recording.channels)
     of = f" of {channels} channels" if channels > 1 else ""
     return f"{found} in {count(len(run.recording), 'row')}{of}"
 
 
 def aggregation_sentence(run: Run) -> str:
-    """How the members' scores became the score, if a recipe says it."""
+    """How the members' scores became the score, if that is known."""
     aggregation = run.insight.aggregation
     if aggregation is None or not run.scoring.members:
         return ""
@@ -110,6 +167,22 @@ def aggregation_sentence(run: Run) -> str:
     )
     weighted = "weighted " if aggregation.weights else ""
     return f"The score is the {weighted}{aggregation.combination} of {which}{scaled}."
+
+
+def trust_sentence(run: Run) -> str:
+    """Which members count most on this series, if they have weights."""
+    weighed = {
+        name: row["weight"]
+        for name, row in member_table(run).items()
+        if row.get("used") and row.get("weight", 0) > 0
+    }
+    if len(set(weighed.values())) < 2 and len(weighed) == len(run.scoring.members):
+        return ""
+    top = max(weighed.values(), default=0)
+    trusted = sorted(
+        (name for name in weighed if weighed[name] >= top / 2), key=lambda n: -weighed[n]
+    )
+    return f"Trusted most on this series: {', '.join(trusted)}." if trusted else ""
 
 
 def measures_sentence(run: Run) -> str:

@@ -5,8 +5,7 @@ from typing import Any, get_args
 
 from dash import ALL, Input, Output, State, ctx, dcc, html, no_update, set_props
 
-from tsad.app import forms
-from tsad.app.widgets import button, choice, field, hint, problem, row, section
+from tsad.app.widgets import button, choice, field, problem, row, section
 from tsad.app.wiring import Callbacks, desk, pressed
 from tsad.errors import InputError
 from tsad.report.page import cell
@@ -26,34 +25,24 @@ def panel(run: Run) -> Any:
     def listed(label: str, name: str, options: Any) -> Any:
         return field(label, choice(_id(name), options, values[name], placeholder="none"))
 
-    level = dcc.Input(values["sensitivity"], id=_id("sensitivity"), type="text", debounce=0.6)
-    controls = [
-        _pair(listed("Threshold", "threshold", ["static", "dynamic"]), field("Sensitivity", level)),
-        hint("Above 1 flags more, below 1 less."),
-    ]
+    controls, ticks = [listed("Threshold", "threshold", ["static", "dynamic"])], None
     if members := run.scoring.members:
-        ticks = dcc.Checklist(_member_options(run), values["members"], id=_id("members"))
         weighted = run.insight.aggregation and run.insight.aggregation.weights
-        legend = "Members · weight" if weighted else "Members"
+        options = dcc.Checklist(
+            _member_options(run), values["members"], id=_id("members"), inline=True
+        )
+        ticks = html.Fieldset([html.Legend("Members · weight" if weighted else "Members"), options])
         controls += [
             listed("Ranking", "ranking", [*run.insight.rankings]) if run.insight.rankings else None,
             listed("Best k members", "k", [str(k + 1) for k in range(len(members))]),
-            _pair(
-                listed("Combination", "combination", get_args(Combination)),
-                listed("Normalisation", "normalisation", get_args(Normalisation)),
-            ),
-            html.Fieldset([html.Legend(legend), ticks]),
+            listed("Combination", "combination", get_args(Combination)),
+            listed("Normalisation", "normalisation", get_args(Normalisation)),
         ]
-    return section(
-        "Re-rank",
-        *controls,
-        row(
-            button("Weigh by marks", _action("reweight"), hidden=not members),
-            button("Reset", _action("reset")),
-        ),
-        problem("recipe-problem"),
-        className="small",
-    )
+    actions = [
+        button("Weigh by marks", _action("reweight"), hidden=not members),
+        button("Reset", _action("reset")),
+    ]
+    return section("Re-rank", ticks, row(*controls, *actions), problem("rerank-problem"))
 
 
 def _id(name: str) -> dict[str, str]:
@@ -61,11 +50,7 @@ def _id(name: str) -> dict[str, str]:
 
 
 def _action(name: str) -> dict[str, str]:
-    return {"role": "recipe-action", "name": name}
-
-
-def _pair(*fields: Any) -> Any:
-    return html.Div(list(fields), className="pair")
+    return {"role": "rerank", "name": name}
 
 
 def _values(run: Run) -> dict[str, Any]:
@@ -75,7 +60,6 @@ def _values(run: Run) -> dict[str, Any]:
     by_rank, known = aggregation.members is None, run.insight.aggregation is not None
     return {
         "threshold": "dynamic" if run.dynamic else "static",
-        "sensitivity": f"{run.sensitivity:g}",
         "ranking": aggregation.ranking if by_rank else None,
         "k": str(len(used)) if by_rank and known else None,
         "combination": aggregation.combination if known else None,
@@ -99,8 +83,6 @@ def _change(name: str, value: Any) -> dict[str, Any]:
     """One control's new value as arguments of ``rerank``."""
     if name == "members" and not value:
         raise InputError("Keep at least one member.")
-    if name == "sensitivity":
-        return {name: forms.number(name, value, float, low=1e-3)}
     if name == "threshold":
         return {"dynamic": value == "dynamic"}
     return {name: int(value) if name == "k" else value}
@@ -110,28 +92,29 @@ def _change(name: str, value: Any) -> dict[str, Any]:
     Output(_CONTROLS, "value"),
     Output("changed", "data"),
     Input(_CONTROLS, "value"),
-    Input({"role": "recipe-action", "name": ALL}, "n_clicks"),
+    Input({"role": "rerank", "name": ALL}, "n_clicks"),
+    Input("reviewed", "data"),
     State(_CONTROLS, "id"),
     State("run", "data"),
-    errors="recipe-problem",
+    errors="rerank-problem",
 )
-def rerank(values: list[Any], _: Any, ids: list[dict[str, str]], name: str) -> Any:
+def rerank(values: list[Any], _: Any, __: Any, ids: list[dict[str, str]], name: str) -> Any:
+    """After a change on the review screen, the controls only follow."""
     opened = desk().runs[name]
+    causes = [cause for cause in ctx.triggered_prop_ids.values() if cause != "reviewed"]
     shown = {id["name"]: value for id, value in zip(ids, values, strict=True)}
     with opened.lock:
         result = opened.result
-        if ctx.triggered_id["role"] == "aggregation":
-            for cause in ctx.triggered_prop_ids.values():
+        for cause in causes:
+            if cause["role"] == "aggregation":
                 result = result.rerank(**_change(cause["name"], shown[cause["name"]]))
-        else:
-            result = (
-                result.rerank(reset=True) if pressed()["name"] == "reset" else result.reweight()
-            )
-        len(result.found)  # Once here, and not in each callback that follows.
+            elif pressed()["name"] == "reset":
+                result = result.rerank(reset=True)
+            else:
+                result = result.reweight()
         opened.result = result
     new = _values(result)
-    if ctx.triggered_id == _id("sensitivity"):
-        new["sensitivity"] = shown["sensitivity"]
     if "members" in shown:
         set_props(_id("members"), {"options": _member_options(result)})
-    return [no_update if new[k] == shown[k] else new[k] for k in shown], time.time()
+    changed = time.time() if causes else no_update
+    return [no_update if new[k] == shown[k] else new[k] for k in shown], changed

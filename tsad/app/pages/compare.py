@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from dash import Input, Output, State, dcc, html
+from dash import ALL, Input, Output, State, dcc, html
 
 from tsad.app import forms, plans, progress
 from tsad.app.jobs import Job
+from tsad.app.pages import detect
 from tsad.app.widgets import (
     button,
     choice,
@@ -21,11 +22,13 @@ from tsad.app.widgets import (
     section,
     table,
 )
-from tsad.app.wiring import Callbacks, address, desk, go
+from tsad.app.wiring import Callbacks, address, desk, go, pressed
 from tsad.app.workspace import EXPERIMENTS
 from tsad.benchmark.candidates import RANDOM, Candidate
 from tsad.benchmark.folder import REPORT
 from tsad.benchmark.results import Benchmark, ranked
+from tsad.datasets.discovery import find_datasets
+from tsad.datasets.folders import Folder
 from tsad.errors import InputError
 from tsad.io.writing import file_name
 from tsad.metrics.named import MEASURES
@@ -62,6 +65,7 @@ def layout(query: dict[str, str]) -> list[Any]:
                 field("Threshold", choice("threshold", thresholds, _CHOSEN)),
             ),
             problem("compare-problem"),
+            progress.panel("detections"),
             html.Div(id="ranking"),
         ),
         section(
@@ -126,14 +130,14 @@ def show_ranking(data: str, measure: str, threshold: str, _: Any, name: str) -> 
         notice(
             [f"{item.method} failed on {item.file}: {item.error}" for item in failed.itertuples()]
         ),
-        _table(rows, measure, result.models.get(data, {})),
+        _table(rows, measure, result.models.get(data, {}), "Models"),
         hint("Means over the test files. The model random shows what chance alone would get."),
         graph("bars", ranked_bars(bars, measure, faint=[RANDOM])),
     ]
     if (switched := result.switches.get(data)) is None:
         return ranking, None
     link = switched.model and row(_file("Download the switch", switched.model))
-    return ranking, [_table(ranked(switched.table, measure), measure, {}), link]
+    return ranking, [_table(ranked(switched.table, measure), measure, {}, "The switch"), link]
 
 
 def _recommendation(result: Benchmark, data: str, folder: Path) -> Any:
@@ -145,7 +149,7 @@ def _recommendation(result: Benchmark, data: str, folder: Path) -> Any:
     )
 
 
-def _table(rows: pd.DataFrame, measure: str, models: dict[str, Path]) -> Any:
+def _table(rows: pd.DataFrame, measure: str, models: dict[str, Path], name: str) -> Any:
     others = [name for name in _ALSO_SHOWN if name != measure]
     cells = [
         [
@@ -154,11 +158,46 @@ def _table(rows: pd.DataFrame, measure: str, models: dict[str, Path]) -> Any:
             item["threshold"],
             html.B(_figure(item[measure])),
             *(_figure(item[name]) for name in others),
-            _file("Model", models[item["method"]]) if item["method"] in models else "",
+            _actions(item["method"], models[item["method"]]) if item["method"] in models else "",
         ]
         for place, item in enumerate(rows.to_dict("records"), 1)
     ]
-    return table(["#", "model", "threshold", measure, *others, ""], cells)
+    return table(["#", "model", "threshold", measure, *others, "use"], cells, name)
+
+
+def _actions(method: str, model: Path) -> Any:
+    look = button(
+        "Detections", {"role": "detections", "name": method}, label=f"Detections of {method}"
+    )
+    return html.Div([look, _file("Model", model)], className="buttons")
+
+
+@on(
+    Input({"role": "detections", "name": ALL}, "n_clicks"),
+    State("compared-set", "value"),
+    State("experiment", "value"),
+    errors="compare-problem",
+)
+def show_detections(_: Any, data: str, name: str) -> None:
+    """Score the files that a model was tested on."""
+    workspace, method = desk().workspace, pressed()["name"]
+    result = Benchmark.read(folder := workspace.path(name))
+    if not (folder / plans.PLAN).is_file():
+        raise InputError(f"{name} was not made here; score a file with its model under Detect.")
+    plan = plans.read_plan(workspace, folder / plans.PLAN)
+    rows = result.rows[(result.rows["dataset"] == data) & (result.rows["split"] == "test")]
+    tested = {file.partition(" (")[0] for file in rows["file"]} | set(rows["file"])
+    files = [
+        workspace.path(file)
+        for found in find_datasets([workspace.path(path) for path in plan.data], plan.suites)
+        if isinstance(found, Folder) and found.name == data
+        for file in found.test
+        if file.name in tested
+    ]
+    if not files:
+        raise InputError(f"The test files of {data} are no longer there.")
+    model = workspace.path(result.models[data][method])
+    progress.start("detections", detect.scoring_job(model, files))
 
 
 def _figure(value: float) -> str:

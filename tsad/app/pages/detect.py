@@ -29,6 +29,7 @@ from tsad.report.charts import preview
 from tsad.report.page import cell
 from tsad.runs.batch import folder_names
 from tsad.runs.sample import write_sample
+from tsad.store.model_file import is_model_file
 from tsad.store.run_tables import plain
 
 on = Callbacks()
@@ -45,6 +46,7 @@ _READING = {"role": "reading", "name": ALL}
 
 def layout(query: dict[str, str]) -> list[Any]:
     name, files = query.get("file"), desk().workspace.files()
+    model = query.get("model")
     listed = [*files, *filter(None, [name])]
     there = field(
         "Or a file in the app's folder",
@@ -53,15 +55,21 @@ def layout(query: dict[str, str]) -> list[Any]:
     )
     data = section(
         "1. Choose a series",
-        html.P("tsad finds the anomalies in it, with no labels and no tuning.", hidden=bool(name)),
+        html.P(
+            f"It will be scored with the model {model}."
+            if model
+            else "tsad finds the anomalies in it, with no labels and no tuning.",
+            hidden=bool(name),
+        ),
         row(upload("Drop a file here, or press to choose one", "dropped", "file-problem", True)),
         row(button("Take the sample", "sample", primary=name is None), there if listed else None),
         problem("file-problem"),
-        hint("A table with a row for each moment: CSV, Parquet, Excel and others."),
+        hint("A table with a row for each moment: CSV, Parquet, Excel and others. Or a model."),
         dcc.Store(id="file", data=name),
+        dcc.Store(id="model", data=model),
     )
     if name is not None:
-        return [data, _reading_section(name), _method_section()]
+        return [data, _reading_section(name), _method_section(name, model)]
     latest = desk().jobs.latest.get("detect")
     return [data, latest and section("The latest run", progress.panel("detect"))]
 
@@ -90,17 +98,31 @@ def _reading_section(name: str) -> Any:
     )
 
 
-def _method_section() -> Any:
-    normal = dcc.Input(id="train-rows", type="text", inputMode="numeric", placeholder="none")
+def _method_section(name: str, model: str | None) -> Any:
+    kept: dict[str, Any] = forms.KEPT | {"persistence": name}
+    normal = dcc.Input(
+        id="train-rows", type="text", inputMode="numeric", placeholder="none", **kept
+    )
+    models = [*desk().workspace.models(), *filter(None, [model])]
     return section(
         "3. Find the anomalies",
         row(
-            field("Method", forms.method_choice("method")),
+            field("Method", forms.method_choice("method", **forms.KEPT), wide=True),
             field("Leading normal rows", normal),
-            button("Detect", "detect", primary=True),
+            button("Detect", "detect", primary=model is None),
         ),
         problem("detect-problem"),
         html.Div(id="settings"),
+        row(
+            field(
+                "Or use a model",
+                choice("models", models, model, placeholder="choose, or drop one above"),
+                wide=True,
+            ),
+            button("Score with the model", "score", primary=model is not None),
+            dcc.Link("Train a model on this file", address("train", source=name)),
+        ),
+        problem("score-problem"),
         progress.panel("detect"),
     )
 
@@ -134,20 +156,24 @@ def _reading(ids: list[dict[str, str]], values: list[Any]) -> ReadOptions:
     return ReadOptions(**given)
 
 
-@on(Input("dropped", "data"))
-def take_upload(name: str) -> None:
-    go("detect", file=name)
+def _open(file: str | None, model: str | None) -> None:
+    go("detect", **{key: name for key, name in (("file", file), ("model", model)) if name})
 
 
-@on(Input("files", "value"))
-def take_listed(name: str) -> None:
-    go("detect", file=name)
+@on(Input("dropped", "data"), State("file", "data"), State("model", "data"), errors="file-problem")
+def take_upload(name: str, file: str | None, model: str | None) -> None:
+    _open(*((file, name) if is_model_file(desk().workspace.path(name)) else (name, model)))
 
 
-@on(Input("sample", "n_clicks"), errors="file-problem")
-def take_sample(_: int) -> None:
+@on(Input("files", "value"), State("model", "data"))
+def take_listed(name: str, model: str | None) -> None:
+    _open(name, model)
+
+
+@on(Input("sample", "n_clicks"), State("model", "data"), errors="file-problem")
+def take_sample(_: int, model: str | None) -> None:
     path = desk().workspace.path(f"{SAMPLES}/pump.csv")
-    go("detect", file=desk().workspace.name(path if path.exists() else write_sample(path)))
+    _open(desk().workspace.name(path if path.exists() else write_sample(path)), model)
 
 
 @on(
@@ -183,7 +209,7 @@ def show_reading(values: list[Any], ids: list[dict[str, str]], name: str) -> lis
 
 @on(Output("settings", "children"), Input("method", "value"), initial=True)
 def show_settings(method: str) -> Any:
-    return forms.settings_form(method)
+    return forms.settings_form(method, **forms.KEPT)
 
 
 @on(
@@ -209,7 +235,30 @@ def detect(_: int, name: str, ids: Any, values: Any, normal: str, method: str, *
         train_rows=forms.number("leading normal rows", normal, int, low=1),
         **commands.reading_options(reading),
     )
-    result = address("explore") if reading.group_by else address("explore", run=out)
-    progress.start(
-        "detect", Job(f"{method} on {file.name}", [words], ("Explore the result", result))
+    link = ("Explore the result", address("explore", run=out))
+    progress.start("detect", Job(f"{method} on {file.name}", [words], link))
+
+
+@on(
+    Input("score", "n_clicks"),
+    State("file", "data"),
+    State(_READING, "id"),
+    State(_READING, "value"),
+    State("models", "value"),
+    errors="score-problem",
+)
+def score(_: int, name: str, ids: Any, values: Any, model: str | None) -> None:
+    if model is None:
+        raise InputError("Choose a model first, or drop a model file above.")
+    workspace, reading = desk().workspace, commands.reading_options(_reading(ids, values))
+    progress.start("detect", scoring_job(workspace.path(model), [workspace.path(name)], **reading))
+
+
+def scoring_job(model: Path, files: list[Path], **options: Any) -> Job:
+    """Score some files with a model, into a new run folder."""
+    workspace, data = desk().workspace, files[0].stem if len(files) == 1 else files[0].parent.name
+    out = workspace.name(workspace.unused(RUNS, folder_names([f"{data}-{model.stem}"])[0]))
+    words = commands.command("score", *map(workspace.name, [model, *files]), out=out, **options)
+    return Job(
+        f"{model.name} on {data}", [words], ("Explore the result", address("explore", run=out))
     )

@@ -25,7 +25,7 @@ def panel() -> Any:
         problem("list-problem"),
         html.H3("Add a model"),
         row(
-            field("Method", forms.method_choice("model-method", "fc_ae")),
+            field("Method", forms.method_choice("model-method", "fc_ae"), wide=True),
             field("Name", name),
             button("Add to the list", "add-model"),
             html.Span(className="grow"),
@@ -43,7 +43,9 @@ def _listing() -> Any:
         return hint("The list is empty. Add a model below, or import a list.")
     export = download("Export the list", address("file", path=plans.MODELS))
     return table(
-        ("Model", "Method", "Settings", html.Div(export, className="end")), map(_cells, models)
+        ("Model", "Method", "Settings", html.Div(export, className="end")),
+        map(_cells, models),
+        "Models",
     )
 
 
@@ -53,9 +55,8 @@ def _cells(model: Candidate) -> list[Any]:
         button(text, {"role": text, "name": name}, label=f"{text} {name}")
         for text in ("Change", "Remove")
     ]
-    kept: dict[str, Any] = {"persistence": True, "persistence_type": "session"}
     return [
-        dcc.Checklist([name], [name], id={"role": "chosen", "name": name}, **kept),
+        dcc.Checklist([name], [name], id={"role": "chosen", "name": name}, **forms.KEPT),
         model.method,
         cell(model.settings) or hint("defaults"),
         html.Div(actions, className="buttons end"),

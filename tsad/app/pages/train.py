@@ -8,6 +8,7 @@ from dash import Input, Output, State, dcc, html
 
 from tsad.app import commands, forms, plans, progress
 from tsad.app.jobs import Job, Words
+from tsad.app.pages import fitting
 from tsad.app.pages import models as model_list
 from tsad.app.widgets import button, choice, field, hint, problem, row, section
 from tsad.app.wiring import Callbacks, address, desk, go, pressed
@@ -24,17 +25,20 @@ from tsad.runs.sample import write_sample_set
 
 on = Callbacks()
 
-_KEPT: dict[str, Any] = {"persistence": True, "persistence_type": "session"}
 _SHARES = {f"{tenths / 10}": f"{tenths}0% of test/" for tenths in range(1, 8)}
 
 
 def layout(query: dict[str, str]) -> list[Any]:
     sets = desk().workspace.data_sets()
     name = query.get("data") or next(iter(sets), None)
-    scaling = choice("scaling", get_args(Scaling), None, clearable=True, **_KEPT)
+    scaling = choice("scaling", get_args(Scaling), None, clearable=True, **forms.KEPT)
     scaling.placeholder = "each model's own"
     trials = dcc.Input("20", id="trials", type="text", inputMode="numeric")
     return [
+        fitting.panel(query.get("source")),
+        html.P(
+            "Or train several models on a labelled data set, to compare them:", className="lead"
+        ),
         section(
             "1. Choose a data set",
             row(
@@ -42,7 +46,7 @@ def layout(query: dict[str, str]) -> list[Any]:
                     "Data set", choice("data-set", sets, name, placeholder="none yet"), wide=True
                 ),
                 field("Scaling", scaling),
-                field("For validation", choice("validation", _SHARES, "0.3", **_KEPT)),
+                field("For validation", choice("validation", _SHARES, "0.3", **forms.KEPT)),
                 button("Make a sample data set", "sample-set", primary=not sets),
             ),
             html.Div(id="split"),

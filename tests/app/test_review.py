@@ -1,0 +1,146 @@
+"""The review screen: its route, and then the screen itself in Chromium."""
+
+import pytest
+from playwright.sync_api import expect
+
+import tsad
+from tests.browser import serious_findings
+from tests.sample_runs import made_up_run
+from tsad.app.guard import Guard
+from tsad.app.method_list import method_options
+from tsad.app.server import create_app, serving
+
+EARLY, LATE = (1000, 1050), (3000, 3050)
+
+
+@pytest.fixture
+def ask(folder):
+    made_up_run().save("run")
+    client = create_app(folder, Guard()).test_client()
+
+    def ask(do, run="run", **more):
+        return client.post("/review", json={"run": run, "do": do, **more}).json
+
+    return ask
+
+
+def marks():
+    return tsad.open_run("run").feedback
+
+
+def test_a_mark_lands_on_its_rows_whatever_another_tab_did(ask):
+    first_tab = ask("step", by=1)["view"]
+    ask("sensitivity", value="0.01")
+    ask("mark", view=first_tab, **{"as": "false"})
+    assert marks() == {EARLY: False}
+
+
+def test_a_tab_cannot_mark_a_series_that_replaced_its_own(ask):
+    shown = ask("step", by=1)
+    made_up_run(5000).save("run")
+    answer = ask("mark", view=shown["view"], series=shown["series"], **{"as": "real"})
+    assert "reload" in answer["problem"] and not marks()
+
+
+def test_marks_saved_elsewhere_are_not_lost(ask, folder):
+    ask("show")
+    (folder / "run/marks.json").write_text('[{"start": 5, "stop": 9, "real": true}]')
+    ask("mark", span=EARLY, **{"as": "false"})
+    assert marks() == {(5, 9): True, EARLY: False}
+
+
+def test_a_draft_outlasts_many_other_runs(ask):
+    ask("sensitivity", value="2")
+    for name in "abcd":
+        made_up_run(400).save(name)
+        ask("show", run=name)
+    assert 'data-level="2.0"' in ask("show")["html"]
+
+
+def test_undo_goes_back_through_learning_and_marks(ask):
+    ask("mark", span=EARLY, **{"as": "false"})
+    assert "The weight of early" in ask("learn")["html"]
+    assert "The weight of early" not in ask("undo")["html"] and marks()
+    assert ask("undo")["view"]["chosen"] == list(EARLY) and not marks()
+    assert "nothing to undo" in ask("undo")["problem"]
+
+
+def test_the_list_is_filtered_and_keys_follow_it(ask):
+    ask("mark", span=EARLY, **{"as": "real"})
+    for view, first in [
+        ({}, EARLY),
+        ({"verdict": "unreviewed"}, LATE),
+        ({"sort": "verdict"}, LATE),
+    ]:
+        assert ask("step", by=1, view=view)["view"]["chosen"] == list(first)
+    assert ask("step", by=1, view={"verdict": "false"})["said"] == "The list is empty."
+
+
+@pytest.mark.parametrize("ends", [("soon", "5"), ("nan", "5"), ("9000", "9900")])
+def test_bad_edges_get_a_sentence(ask, ends):
+    problem = ask("select", **dict(zip(("from", "to"), ends, strict=True)))["problem"]
+    assert problem.startswith(("Give a time such as 0", "There are no rows"))
+
+
+def test_every_method_is_listed_with_what_it_does():
+    labels = {item["value"]: item["label"] for item in method_options() if "disabled" not in item}
+    assert sorted(labels) == tsad.methods()
+    assert labels["auto"].startswith("auto: ") and labels["ureg"].startswith("ureg: ")
+
+
+def test_a_review_by_keyboard_and_by_dragging(page):
+    made_up_run(channels=6).save("run")
+    page.goto(f"{page.url}explore?run=run")
+    expect(page.locator("#plot .js-line").first).to_be_attached()
+    page.keyboard.type("nrf")
+    expect(page.locator("#progress")).to_contain_text("2 of 2 reviewed")
+    assert marks() == {EARLY: True, LATE: False}
+    assert (
+        page.locator("#plot").bounding_box()["y"] + page.locator("#plot").bounding_box()["height"]
+        < 850
+    )
+    page.keyboard.press("u")
+    expect(page.locator("#progress")).to_contain_text("1 of 2 reviewed")
+
+    page.reload()
+    expect(page.locator("#editor")).to_contain_text("Event 2")
+    assert 2000 < float(page.locator("#view-from").input_value()) < 3000
+    page.locator("#edge-to").fill("3080")
+    page.keyboard.press("Enter")
+    expect(page.locator("#editor")).to_contain_text("New edges")
+    page.locator("#note").fill("rerun of job")
+    page.keyboard.press("Enter")
+    page.keyboard.press("r")
+    expect(page.locator("#list")).to_contain_text("confirmed: rerun of job")
+    assert marks().notes == {(3000, 3081): "rerun of job"}
+
+    page.get_by_role("button", name="Whole series").click()
+    expect(page.locator("#view-from")).to_have_value("0")
+    page.keyboard.press("l")
+    box = page.locator("#plot .nsewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + 0.45 * box["width"], box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 20, steps=3)
+    page.mouse.up()
+    expect(page.locator("#editor")).to_contain_text("Stretch")
+    page.keyboard.press("r")
+    expect(page.locator("#progress")).to_contain_text("3 of 3 reviewed")
+    assert list(marks())[-1] == pytest.approx((1800, 2000), abs=10)
+
+    assert serious_findings(page) == []
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 390")
+    chart, events = (page.locator(part).bounding_box() for part in ("#series", "#events"))
+    assert chart["y"] + chart["height"] <= events["y"]
+
+
+def test_a_lost_connection_is_shown(browser, folder):
+    made_up_run().save("run")
+    page = browser.new_page()
+    with serving(folder, Guard(), port=0) as server:
+        page.goto(f"{server.address}explore?run=run")
+        expect(page.locator("#plot .js-line").first).to_be_attached()
+    page.get_by_label("Mark event 1 as false").click()
+    expect(page.locator("#offline")).to_contain_text("connection to tsad ui is lost")
+    expect(page.get_by_label("Mark event 1 as false")).to_have_attribute("aria-pressed", "false")
+    page.close()
