@@ -17,7 +17,7 @@ from tsad.io.parsing.time_column import holds_stamps
 from tsad.io.parsing.units import unit_in_name
 from tsad.io.schema import Roles
 from tsad.io.table import Table, as_text, is_text, mask, plain_text, text_of
-from tsad.types import BoolArray, FloatArray
+from tsad.types import BoolArray
 
 _NORMAL = ("normal", "ok", "good", "nominal", "benign", "healthy", "inlier", "n", "f")
 _ANOMALOUS = (
@@ -35,9 +35,6 @@ class Channels:
     """Whether the names came from the table."""
     label: int | None
     log: ReadLog
-
-    def values(self) -> FloatArray:
-        return np.column_stack([numbers.values for numbers in self.numbers.values()])
 
 
 def read_channels(

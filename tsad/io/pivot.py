@@ -36,14 +36,8 @@ def pivot(table: Table, keys: list[int], values: list[int], time: TimeAxis) -> P
     """Give each series its own columns of ``values``. Near stamps share a row."""
     titles, declared = table.names, table.declared
     values = [place for place in values if place not in keys]
-    unit = next(
-        (
-            at
-            for at, name in enumerate(titles)
-            if names.key(name) in names.UNITS and is_text(table.columns[at])
-        ),
-        None,
-    )
+    stating = (at for at, name in enumerate(titles) if names.key(name) in names.UNITS)
+    unit = next((at for at in stating if is_text(table.columns[at])), None)
     measured = [place for place in values if place != unit and _is_measured(table, place)]
     if not measured:
         raise InputError(f"No column holds values to examine among {listing(titles)}.")
@@ -56,7 +50,8 @@ def pivot(table: Table, keys: list[int], values: list[int], time: TimeAxis) -> P
     first = first[np.unique(steps[first], return_index=True)[1]]
     suffixes = _series_names(table, keys, groups)
     unit_cells = key_values(table, [] if unit is None else [unit], groups)
-    header, sources, units = [], [], {}
+    header: list[str] = []
+    sources, units = [], {}
     for rows, suffix, stated in zip(groups, suffixes, unit_cells, strict=True):
         source = np.full(length, -1)
         source[steps[rows]] = rows
@@ -65,11 +60,8 @@ def pivot(table: Table, keys: list[int], values: list[int], time: TimeAxis) -> P
         for place in measured:
             own = declared.units.get(place) or unit_in_name(titles[place])
             units[len(header)] = own or "".join(stated if len(measured) == 1 else ())
-            header.append(
-                f"{titles[place]} {suffix}".strip()
-                if len(measured) > 1
-                else suffix or titles[place]
-            )
+            name = f"{titles[place]} {suffix}".strip()
+            header.append(name if len(measured) > 1 else suffix or name)
             sources.append((place, source))
     columns = [table.columns[at].take(pa.array(rows, mask=rows < 0)) for at, rows in sources]
     log = _log(table, keys, [at for at in values if at not in (*measured, unit)], len(groups))

@@ -49,6 +49,18 @@ class Series:
     """Whether the channels are the series of a long table, and so share its columns."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Typed:
+    """A series as numbers, before it is put on the grid."""
+
+    channels: Channels
+    cells: list[Cells]
+    labels: BoolArray | None
+    time: TimeAxis
+    rows: IntArray
+    log: ReadLog
+
+
 @np.errstate(over="ignore")  # A damaged file can hold any number.
 def read_series(
     data: Any, options: ReadOptions, expected: Sequence[str] = ()
@@ -84,37 +96,38 @@ def _taken(table: Table, rows: IntArray) -> Table:
 
 
 def _series(
-    whole: Table, rows: IntArray, name: str, options: ReadOptions, expected: Sequence[str]
+    whole: Table, filled: IntArray, name: str, options: ReadOptions, expected: Sequence[str]
 ) -> Series:
-    table = _taken(whole, rows)
-    # A name that no column has may be that of a series in a long table.
-    titles = names.distinct(table.names)
-    later = any(names.match(c, titles) is None and not c.isdecimal() for c in options.columns or ())
-    roles = find_roles(table, replace(options, columns=None) if later else options, expected)
+    """The series in the rows ``filled``."""
+    table = _taken(whole, filled)
+    roles = find_roles(
+        table, replace(options, columns=None) if _unknown(table, options) else options, expected
+    )
     time, kept, log = _time(table, roles)
-    table, filled, rows = _taken(table, kept), rows, rows[kept]
+    table, rows = _taken(table, kept), filled[kept]
     grouped = names.find_columns(options.group_by, table.names) if options.group_by else []
     keys, hints = find_keys(table, roles, time, grouped)
     log = table.log + roles.log + log + hints
     if keys:
-        channels, cells, labels, time, more = _long(
-            table, roles, keys, time, options, expected, later
-        )
-        cells = [replace(c, rows=np.where(c.rows < 0, -1, rows[c.rows])) for c in cells]
+        typed = _long(table, rows, roles, keys, time, options, expected)
     else:
-        for wanted in options.columns or ():
-            names.find_column(wanted, titles)
-        channels = read_channels(table, roles, options, expected)
-        labels, more = read_labels(table, channels.label, roles)
-        if options.group_by is None and len(channels.numbers) == len(table.columns):
-            channels, rows = _with_empty_rows(whole, channels, rows)
-            time = TimeAxis(np.arange(len(rows)))
-        elif options.group_by is None and (empty := filled[-1] + 1 - filled[0] - len(filled)):
-            log.say(f"Skipped {count(int(empty), 'empty row')}.")
-        cells = _cells(table, roles, channels, {at: (at, rows) for at in channels.numbers})
-    recording = regularise(channels.values(), channels.names, time, log + channels.log + more)
-    recording = replace(recording, labels=labels, name=name, named=channels.named)
-    return Series(recording, rows, tuple(cells), bool(keys))
+        typed = _wide(table, rows, roles, time, options, expected)
+    if not grouped and not keys and len(typed.cells) == len(table.columns):
+        typed = _with_empty_rows(whole, typed)
+    elif not grouped and (empty := filled[-1] + 1 - filled[0] - len(filled)):
+        log.say(f"Skipped {count(int(empty), 'empty row')}.")
+    values = np.column_stack([cells.values for cells in typed.cells])
+    recording = regularise(values, typed.channels.names, typed.time, log + typed.log)
+    recording = replace(recording, labels=typed.labels, name=name, named=typed.channels.named)
+    return Series(recording, typed.rows, tuple(typed.cells), bool(keys))
+
+
+def _unknown(table: Table, options: ReadOptions) -> list[str]:
+    """The channels asked for that name no column, and so may name series of a long table."""
+    titles = names.distinct(table.names)
+    return [
+        c for c in options.columns or () if names.match(c, titles) is None and not c.isdecimal()
+    ]
 
 
 def _time(table: Table, roles: Roles) -> tuple[TimeAxis, IntArray, ReadLog]:
@@ -135,16 +148,31 @@ def _time(table: Table, roles: Roles) -> tuple[TimeAxis, IntArray, ReadLog]:
     return time, rows, log + more
 
 
+def _wide(
+    table: Table,
+    rows: IntArray,
+    roles: Roles,
+    time: TimeAxis,
+    options: ReadOptions,
+    expected: Sequence[str],
+) -> _Typed:
+    for wanted in _unknown(table, options):
+        names.find_column(wanted, table.names)  # It says which columns there are.
+    channels = read_channels(table, roles, options, expected)
+    labels, log = read_labels(table, channels.label, roles)
+    cells = _cells(table, roles, channels, {at: (at, rows) for at in channels.numbers})
+    return _Typed(channels, cells, labels, time, rows, channels.log + log)
+
+
 def _long(
     table: Table,
+    rows: IntArray,
     roles: Roles,
     keys: list[int],
     time: TimeAxis,
     options: ReadOptions,
     expected: Sequence[str],
-    choose: bool,
-) -> tuple[Channels, list[Cells], BoolArray | None, TimeAxis, ReadLog]:
-    """The channels of a long table. With ``choose``, ``options.columns`` picks among them."""
+) -> _Typed:
     if roles.time is None:
         raise InputError(
             f"Without their time, the series of {listing([table.names[at] for at in keys])} "
@@ -152,7 +180,8 @@ def _long(
         )
     wide = pivot(table, keys, roles.values, time)
     titles = names.distinct(wide.table.names)
-    asked = [names.find_column(name, titles) for name in options.columns or () if choose]
+    chosen = options.columns if _unknown(table, options) else None
+    asked = [names.find_column(name, titles) for name in chosen or ()]
     sure = {*asked, *(titles.index(name) for name in expected if name in titles)}
     places = asked or list(range(len(titles)))
     own = Roles(None, places, sure, [], NumberReader(options), ReadLog())
@@ -160,8 +189,12 @@ def _long(
     labels, log = read_labels(table, roles.labels[0] if roles.labels else None, roles)
     if labels is not None:
         labels = np.bincount(wide.steps, labels) > 0
-    cells = _cells(wide.table, own, channels, dict(enumerate(wide.sources)))
-    return channels, cells, labels, wide.time, wide.table.log + log
+    sources = {
+        at: (column, np.where(own_rows < 0, -1, rows[own_rows]))
+        for at, (column, own_rows) in enumerate(wide.sources)
+    }
+    cells = _cells(wide.table, own, channels, sources)
+    return _Typed(channels, cells, labels, wide.time, rows, wide.table.log + channels.log + log)
 
 
 def _cells(
@@ -176,14 +209,12 @@ def _cells(
     ]
 
 
-def _with_empty_rows(table: Table, channels: Channels, rows: IntArray) -> tuple[Channels, IntArray]:
+def _with_empty_rows(table: Table, typed: _Typed) -> _Typed:
     """In a file that holds nothing but channels, an empty row between others is a missing one."""
-    length = len(table) if len(table.columns) == 1 and table.origin else rows[-1] + 1
-    if length == len(rows):
-        return channels, rows
-    numbers = {}
-    for place, read in channels.numbers.items():
-        values = np.full(length, np.nan)
-        values[rows] = read.values
-        numbers[place] = replace(read, values=values)
-    return replace(channels, numbers=numbers), np.arange(length)
+    rows = np.arange(len(table) if len(table.columns) == 1 and table.origin else typed.rows[-1] + 1)
+    if len(rows) == len(typed.rows):
+        return typed
+    values = np.full((len(typed.cells), len(rows)), np.nan)
+    values[:, typed.rows] = [cells.values for cells in typed.cells]
+    cells = [replace(c, rows=rows, values=x) for c, x in zip(typed.cells, values, strict=True)]
+    return replace(typed, cells=cells, time=TimeAxis(rows), rows=rows)

@@ -140,7 +140,10 @@ def simplified(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         return simplified(column.dictionary).take(column.indices)
     if column.type in (pa.large_string(), pa.string_view(), pa.null()):
-        return column.cast(pa.string())
+        try:
+            return column.cast(pa.string())
+        except pa.ArrowNotImplementedError:  # Arrow 17 cannot cast the string views of Polars.
+            return pa.array(column.to_pylist(), pa.string())
     if pa.types.is_float16(column.type):  # Arrow has few kernels for it.
         halves = np.frombuffer(column.buffers()[1] or b"", np.float16, column.offset + len(column))
         return pa.array(halves[column.offset :].astype(np.float32), mask=mask(column.is_null()))

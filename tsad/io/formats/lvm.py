@@ -79,7 +79,7 @@ def _segments(rows: Iterator[list[str]]) -> list[_Segment]:
 
 def _channels(segment: _Segment) -> Iterator[tuple[tuple[str, int], int, FloatArray]]:
     """Each channel's name with a count of its namesakes, its column and its times."""
-    written = segment.numbers(0)
+    written = times = segment.numbers(0)
     for place, name in enumerate(map(str.strip, segment.header)):
         if name == "X_Value":
             written = segment.numbers(place)

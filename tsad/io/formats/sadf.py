@@ -6,7 +6,7 @@ from typing import Any
 
 from tsad.errors import InputError
 from tsad.io.formats.content import Content
-from tsad.io.formats.sar import DEVICES, Activities
+from tsad.io.formats.sar import Activities
 from tsad.io.options import ReadOptions
 from tsad.io.table import Table
 
@@ -59,10 +59,7 @@ def read(content: Content, options: ReadOptions) -> Table:
 def _fitted(header: list[str], width: int, line: int) -> list[str]:
     if header[-1] == "CPU*":  # The sum, and then each processor.
         return [*header[:-1], "intr/s", *(f"intr/s cpu{at}" for at in range(width - len(header)))]
-    if len(header) != width or (
-        sum(name in DEVICES for name in header) > 1 < len(set(header) - DEVICES)
-        and "[...]" in "".join(header)
-    ):
+    if len(header) != width:
         raise InputError(
             f"Line {line} has {width + 3} cells where the header has {len(header) + 3}; "
             "export the file again, without sadf's -h."

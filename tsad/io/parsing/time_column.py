@@ -200,7 +200,7 @@ def _is_measured_duration(table: Table, place: int, stamps: list[int]) -> bool:
         return False
     moves = np.diff(column.drop_null().cast(pa.int64()).to_numpy())
     dated = any(not pa.types.is_duration(table.columns[at].type) for at in stamps)
-    return dated or np.count_nonzero(moves > 0) < 0.9 * len(moves)
+    return dated or int(np.count_nonzero(moves > 0)) < 0.9 * len(moves)
 
 
 def _is_clock(table: Table, place: int) -> bool:
