@@ -47,5 +47,13 @@ def test_bad_settings_are_input_errors(options):
 
 def test_a_member_of_little_weight_can_be_heard_alone():
     result = tsad.detect(X)
-    assert result.insight.aggregation.weights["stomp"] < 0.5
-    assert result.rerank(members="stomp").flags[LABELS].any()
+    for name in result.members:
+        quiet = result.rerank(members=name, weights={name: 0.01})
+        np.testing.assert_array_equal(quiet.flags, result.rerank(members=name).flags)
+    assert result.rerank(members=result.found[0].members[0]).flags[LABELS].any()
+
+
+def test_a_slight_change_of_weight_leaves_the_events_as_they_are():
+    result = tsad.detect(X)
+    name, weight = next(iter(result.insight.aggregation.weights.items()))
+    assert (result.rerank(weights={name: 1.001 * weight}).flags != result.flags).sum() <= 2

@@ -11,7 +11,7 @@ from tsad.errors import InputError
 from tsad.events.feedback import NEAR_MISS, Feedback, Pattern, Reweighting, Template, spans_of
 from tsad.events.signature import Residuals, Signature
 from tsad.scoring.normalise import Normaliser
-from tsad.store.run import Learned, Original, Run
+from tsad.store.run import Learned, Run
 from tsad.types import BoolArray, Span
 
 _Run = TypeVar("_Run", bound=Run)
@@ -50,16 +50,7 @@ def apply_feedback(run: _Run, reviewed: Run) -> _Run:
 
 def unlearned(run: _Run) -> _Run:
     """The run as it was before it learned."""
-    if run.learned is None:
-        return run
-    before = run.learned.before
-    return replace(
-        run,
-        scoring=replace(run.scoring, scores=before.scores),
-        cutoff=before.cutoff,
-        insight=replace(run.insight, aggregation=before.aggregation),
-        learned=None,
-    )
+    return run if run.learned is None else run.restored(run.learned.before)
 
 
 def with_feedback(run: _Run, feedback: Feedback, inherited: Feedback | None) -> _Run:
@@ -67,7 +58,6 @@ def with_feedback(run: _Run, feedback: Feedback, inherited: Feedback | None) -> 
     feedback = replace(feedback, sensitivity=run.sensitivity)
     cutoff, aggregation = feedback.moved(run.cutoff), run.insight.aggregation
     scoring, causes = feedback.explain(run.recording, replace(run.scoring, band=run.band), cutoff)
-    before = Original(run.scoring.scores, run.cutoff, aggregation)
     if aggregation is not None and feedback.members:
         weights = {
             name: aggregation.weights.get(name, 1.0) * member.factor
@@ -81,7 +71,7 @@ def with_feedback(run: _Run, feedback: Feedback, inherited: Feedback | None) -> 
         cutoff=cutoff,
         insight=replace(run.insight, aggregation=aggregation),
         dynamic=False,
-        learned=Learned(feedback, inherited, before, run.detected, matched),
+        learned=Learned(feedback, inherited, run.state, run.detected, matched),
     )
     vars(learned)["band"] = run.band
     return learned

@@ -12,6 +12,7 @@ from tsad.errors import InputError
 from tsad.runs.learning import unlearned, with_feedback
 from tsad.scoring.aggregation import AggregationConfig, Aggregator
 from tsad.scoring.normalise import normalise
+from tsad.scoring.scores import Scores
 from tsad.store.run import Original, Run
 from tsad.thresholds.bounded import aggregate_threshold
 from tsad.thresholds.threshold import Threshold
@@ -38,7 +39,7 @@ def rerank(
 ) -> _Run:
     """Change what is given and keep the rest. ``reset`` first undoes every earlier change."""
     learned, run = run.learned, unlearned(run)
-    original = run.original or Original(run.scoring.scores, run.cutoff, run.insight.aggregation)
+    original = run.original or run.state
     current = original.aggregation if reset else run.insight.aggregation
     asked = {"ranking": ranking, "k": k, "combination": combination, "normalisation": normalisation}
     changes: dict[str, Any] = {name: value for name, value in asked.items() if value is not None}
@@ -103,41 +104,41 @@ def learn_weights(run: Run) -> dict[str, float]:
 def _aggregated(run: _Run, aggregation: AggregationConfig | None, original: Original) -> _Run:
     """The run under another aggregation. The detector's own brings back its own scores."""
     if aggregation is None or aggregation == original.aggregation:
-        scores, cutoff, kept = original.scores, original.cutoff, None
-    elif not run.scoring.members:
+        return replace(run.restored(original), original=None)
+    if not run.scoring.members:
         raise InputError(f"{run.method} has no members to re-rank; only its threshold can change.")
-    else:
-        members = run.scoring.members
-        scores = Aggregator.fit(members, aggregation, run.insight.rankings)(members)
-        cutoff, kept = _threshold(run, scores, aggregation, original.cutoff), original
-    return replace(
-        run,
-        scoring=replace(run.scoring, scores=scores),
-        cutoff=cutoff,
-        insight=replace(run.insight, aggregation=aggregation),
-        original=kept,
-    )
+    scoring, cutoff = _rescored(run, aggregation, original.cutoff)
+    state = Original(scoring.scores, cutoff, aggregation, scoring.unconfirmed)
+    return replace(run.restored(state), original=original)
 
 
-def _threshold(
-    run: Run, scores: FloatArray, aggregation: AggregationConfig, first: Threshold
-) -> Threshold:
-    """A threshold for new scores. Only the top of a peak counts, if it did for the first ones."""
-    if first.peak_radius and aggregation.keeps_scale:
-        unit = weight_unit(run, aggregation)
+def _rescored(
+    run: Run, aggregation: AggregationConfig, first: Threshold
+) -> tuple[Scores, Threshold]:
+    """New scores, and a threshold of the same kind as the ``first`` one."""
+    members, rankings = run.scoring.members, run.insight.rankings
+    aggregator = Aggregator.fit(members, aggregation, rankings)
+    scores, unit = aggregator(members), weight_unit(run, aggregation)
+    if aggregation.keeps_scale and (rule := run.insight.delineation) is not None:
+        rule = rule.trusting(aggregator.members).fitted(scores / unit, frozen=False)
+        return rule(Scores(scores / unit, members)), rule.threshold(first.min_rows)
+    if aggregation.keeps_scale and first.peak_radius:
         cutoff = Threshold.from_contrast(scores / unit, normal=False, peak_radius=first.peak_radius)
-        return replace(cutoff, typical=cutoff.typical * unit, limit=cutoff.limit * unit)
+        return Scores(scores), replace(
+            cutoff, typical=cutoff.typical * unit, limit=cutoff.limit * unit
+        )
 
     def usual(curve: FloatArray) -> Threshold:
         if run.train_rows is None:
             return Threshold.from_mixed(curve)
         return Threshold.from_normal(curve[: run.recording.leading(run.train_rows)])
 
-    mixed = run.train_rows is None
     cutoff = aggregate_threshold(
-        scores, run.scoring.members, aggregation, run.insight.rankings, usual, mixed
+        scores, members, aggregation, rankings, usual, run.train_rows is None
     )
-    return replace(cutoff, peak_radius=first.peak_radius, peak_share=first.peak_share)
+    return Scores(scores), replace(
+        first, typical=cutoff.typical, limit=cutoff.limit, delineated=False
+    )
 
 
 def weight_unit(run: Run, aggregation: AggregationConfig) -> float:

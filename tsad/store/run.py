@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Original:
     scores: FloatArray
     cutoff: Threshold
     aggregation: AggregationConfig | None
+    unconfirmed: FloatArray | None = None
 
 
 @storable
@@ -75,6 +76,24 @@ class Run:
     def __post_init__(self) -> None:
         if not isinstance(self.feedback, Marks):
             object.__setattr__(self, "feedback", Marks(self.feedback))
+
+    @property
+    def state(self) -> Original:
+        """What re-ranking and learning change."""
+        scoring = self.scoring
+        return Original(scoring.scores, self.cutoff, self.insight.aggregation, scoring.unconfirmed)
+
+    def restored(self, state: Original) -> Self:
+        """This run with another state, and nothing learned. The band stays as it is."""
+        run = replace(
+            self,
+            scoring=replace(self.scoring, scores=state.scores, unconfirmed=state.unconfirmed),
+            cutoff=state.cutoff,
+            insight=replace(self.insight, aggregation=state.aggregation),
+            learned=None,
+        )
+        vars(run).update({"band": self.band} if "band" in vars(self) else {})
+        return run
 
     @property
     def threshold(self) -> float:
