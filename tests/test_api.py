@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,3 +60,9 @@ def test_a_slight_change_of_weight_leaves_the_events_as_they_are():
     result = tsad.detect(X)
     name, weight = next(iter(result.insight.aggregation.weights.items()))
     assert (result.rerank(weights={name: 1.001 * weight}).flags != result.flags).sum() <= 2
+
+
+def test_a_run_opens_in_a_process_that_has_run_no_detector(tmp_path):
+    result = tsad.detect(X).mark(0, True).learn()
+    code = f"import tsad; print(tsad.open_run({str(result.save(tmp_path))!r}))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == repr(result)

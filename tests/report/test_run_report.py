@@ -136,7 +136,7 @@ def test_a_jump_shows_the_blamed_channel_first_and_holds_the_focus_and_the_link(
     blame = np.zeros((4000, 9))
     blame[1000:1050, 2], blame[3000:3050, 7], blame[3000:3050, 5] = 1, 3, 2
     page = show(replace(run, scoring=replace(run.scoring, channels=blame)))
-    assert "ch7 60%, ch5 40%" in page.inner_text("#events")
+    assert "ch7 69%, ch5 31%" in page.inner_text("#events")
     assert page.evaluate("document.getElementById('heat').data[0].y.slice(0, 3)") == [
         "ch2",
         "ch7",

@@ -45,8 +45,9 @@ def method_options() -> list[dict[str, Any]]:
 @cache
 def _summaries(module: str) -> dict[str, str]:
     """The first line of each class's docstring. Importing a network would cost seconds."""
-    path = Path(tsad.__file__).parent.joinpath(*module.split(".")).with_suffix(".py")
-    nodes = ast.parse(path.read_bytes()).body if path.is_file() else []
+    place = Path(tsad.__file__).parent.joinpath(*module.split("."))
+    paths = [*place.glob("*.py"), *place.parent.glob(f"{place.name}.py")]
+    nodes = [node for path in paths for node in ast.parse(path.read_bytes()).body]
     return {
         node.name: (ast.get_docstring(node) or "").partition("\n")[0].replace("``", "")
         for node in nodes

@@ -37,7 +37,7 @@ def envelope(
     starts = np.arange(0, len(values), step)
     low, high = np.minimum.reduceat(lower, starts), np.maximum.reduceat(upper, starts)
     least, greatest = min(values.min(), high.min()), max(values.max(), low.max())
-    room = 2 * (greatest - least) or np.inf
+    room = 0.75 * (greatest - least) or np.inf
     return starts + step // 2, np.maximum(low, least - room), np.minimum(high, greatest + room)
 
 

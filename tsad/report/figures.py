@@ -115,7 +115,8 @@ def time_axis(clock: Clock, span: Span) -> dict[str, Any]:
         low, high = clock.place([span[0], span[1] - 1])
         if any(low < end and start < high for start, end in clock.breaks):
             # Plotly's own ticks would pile up at the break.
-            rows = span[0] + (span[1] - span[0]) * np.array([0.05, 0.35, 0.65, 0.92])
+            rows = span[0] + (span[1] - span[0]) * np.array([0.08, 0.5, 0.9])
+            ticks["tickangle"] = 0
             ticks["tickvals"] = places = clock.place(rows)
             ticks["ticktext"] = [place[:16].replace("T", "<br>") for place in places]
     return GRID | ticks | {"range": clock.place([span[0], span[1] - 1])}

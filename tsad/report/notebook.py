@@ -6,7 +6,7 @@ from tsad.report import wording
 from tsad.report.curves import Clock, envelope, extremes
 from tsad.report.figures import BAND, BLUE, GREY, ORANGE
 from tsad.report.lanes import Lane, all_lanes, shown_lanes
-from tsad.report.page import render_page
+from tsad.report.page import cell, render_page
 from tsad.store.run import Run
 from tsad.types import FloatArray
 
@@ -55,5 +55,7 @@ def _drawn(lane: Lane, run: Run) -> dict[str, str]:
         pairs = zip(x * _WIDTH / len(lane.values), 2 + (_HEIGHT - 4) * (1 - unit), strict=True)
         return " ".join(f"{a:.1f},{b:.0f}" for a, b in pairs)
 
-    title = f"{lane.label}, from {lane.values.min():.4g} to {lane.values.max():.4g}"
+    title = (
+        f"{lane.label}, from {cell(float(lane.values.min()))} to {cell(float(lane.values.max()))}"
+    )
     return {"title": title} | {name: points(*shape) for name, shape in shapes.items()}

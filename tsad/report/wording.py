@@ -82,6 +82,7 @@ class Entry:
         if len(names) == 1 or run.scoring.channels is None:
             return ", ".join(self.event.channels) if len(names) > 1 else ""
         peaks = np.maximum(run.scoring.channels[rows].max(axis=0), 0).astype(float)
+        peaks **= 2  # As in a sum of squares. Otherwise the noise of many channels would add up.
         shares = dict(zip(names, peaks / (peaks.sum() or 1), strict=True))
         named = [f"{name} {shares.pop(name):.0%}" for name in self.event.channels]
         rest = sum(shares.values())

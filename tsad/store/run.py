@@ -14,6 +14,7 @@ from tsad.kernels.windows import runs
 from tsad.scoring.aggregation import AggregationConfig
 from tsad.scoring.scores import Band, FitInfo, Scores
 from tsad.store.marks import Marks
+from tsad.thresholds import delineation  # noqa: F401 (a run's archive may hold its record)
 from tsad.thresholds.dynamic import DynamicThreshold
 from tsad.thresholds.threshold import Threshold
 from tsad.types import BoolArray, FloatArray, Span, storable

@@ -67,6 +67,8 @@ def member_table(run: Run) -> dict[str, dict[str, Any]]:
     insight, aggregation = run.insight, run.insight.aggregation
     names = list(dict.fromkeys([*run.scoring.members, *insight.members]))
     ranked = insight.rankings.get((aggregation and aggregation.ranking) or "", [])
+    if aggregation is not None and not ranked:
+        ranked = sorted(run.scoring.members, key=lambda name: -aggregation.weights.get(name, 1.0))
     used = (
         names
         if aggregation is None

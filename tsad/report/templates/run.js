@@ -78,9 +78,9 @@ function numbers() {
 function timeAxis({ rangebreaks = [] }) {
   const range = span.map(placeOf);
   const broken = rangebreaks.some(({ bounds }) => range[0] < bounds[1] && bounds[0] < range[1]);
-  const tickvals = [0.05, 0.35, 0.65, 0.92].map((share) => placeOf(Math.round(span[0] + share * (span[1] - span[0]))));
+  const tickvals = [0.08, 0.5, 0.9].map((share) => placeOf(Math.round(span[0] + share * (span[1] - span[0]))));
   const ticktext = tickvals.map((place) => String(place).slice(0, 16).replace("T", "<br>"));
-  return { range, autorange: false, tickmode: broken ? "array" : "auto", tickvals, ticktext };
+  return { range, autorange: false, tickmode: broken ? "array" : "auto", tickangle: broken ? 0 : "auto", tickvals, ticktext };
 }
 
 function frame() {
