@@ -207,9 +207,9 @@ class WindowData(LightningDataModule):
 
     # Looking at the data.
 
-    def cut(self, starts: IntArray) -> Tensor:
-        """The windows that begin at these rows."""
-        return torch.from_numpy(self.values[starts[:, None] + np.arange(self.window)])
+    def cut(self, starts: IntArray, rows: int | None = None) -> Tensor:
+        """The windows that begin at these rows, or just their first ``rows``."""
+        return torch.from_numpy(self.values[starts[:, None] + np.arange(rows or self.window)])
 
     def sample(self, most: int) -> Tensor:
         """Some validation windows, or training windows if nothing is held out."""

@@ -5,18 +5,23 @@ Diversity-Driven Convolutional Ensembles" does.
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
 import torch
 from lightning.pytorch.strategies import DDPStrategy
 from torch import Tensor, nn
 from torchmetrics import MeanMetric
 
 from tsad.callbacks.transfer import Transfer
+from tsad.kernels.windows import subsample
 from tsad.models.base import Progress, WindowModule
-from tsad.models.data import Batch
+from tsad.models.data import Batch, WindowData
+from tsad.models.highway import Highway
 from tsad.models.host import HostState
 from tsad.models.inference import by_row, in_batches, placed, sliding
+from tsad.models.loaders import OwnLoader
 
 _CONSENSUS_WINDOWS = 512
+_HIGHWAY_WINDOWS = 20_000
 
 
 class AutoencoderEnsemble(WindowModule, HostState):
@@ -35,6 +40,8 @@ class AutoencoderEnsemble(WindowModule, HostState):
         later_epochs: The most epochs for each member after the first; ``epochs`` by default.
         hidden_rows: How many rows at a window's end the network must rebuild without seeing them.
         seed: Seeds the choice of parameters to transfer.
+        lags: Above 0, the members correct a :class:`Highway` of so many rows, and each channel's
+            error is weighed by the highway's.
     """
 
     monitor = "val_member_loss"
@@ -48,6 +55,7 @@ class AutoencoderEnsemble(WindowModule, HostState):
         later_epochs: int | None = None,
         hidden_rows: int = 0,
         seed: int = 0,
+        lags: int = 0,
         **shared: Any,
     ) -> None:
         super().__init__(**shared)
@@ -57,6 +65,7 @@ class AutoencoderEnsemble(WindowModule, HostState):
         self.members.requires_grad_(False).eval()
         self.started = torch.tensor(0)
         """How many members have been trained, counting the one in training."""
+        self.highway = Highway(self.hparams["channels"], lags) if lags else None
         self.transfer = Transfer(transfer, seed)
         self.val_member_loss = MeanMetric(nan_strategy="disable")
         self._ahead: dict[bytes, Tensor] = {}
@@ -87,7 +96,9 @@ class AutoencoderEnsemble(WindowModule, HostState):
         if self.hidden_rows:
             visible = windows[:, : -self.hidden_rows]
             windows = torch.cat([visible, visible[:, -1:].expand(-1, self.hidden_rows, -1)], dim=1)
-        return network(windows)
+        if self.highway is None:
+            return network(windows)
+        return self.highway(windows) + self.highway.units * network(windows)
 
     def block_errors(self, rows: Tensor) -> Tensor:
         """``(time, members, channels)``. A row is judged where it is hidden, or else is last."""
@@ -127,6 +138,10 @@ class AutoencoderEnsemble(WindowModule, HostState):
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
+        data = self.data.data if isinstance(self.data, OwnLoader) else self.data
+        if stage == "fit" and self.highway is not None and isinstance(data, WindowData):
+            starts = subsample(data.starts, _HIGHWAY_WINDOWS, 0)
+            self.highway.fit(data.cut(starts[np.arange(len(starts))], self.highway.lags + 1))
         if isinstance(strategy := self.trainer.strategy, DDPStrategy):
             # Transferred layers get no gradient, and which they are changes with the member.
             strategy._ddp_kwargs["find_unused_parameters"] = True
@@ -144,7 +159,8 @@ class AutoencoderEnsemble(WindowModule, HostState):
 
     def distances(self, first: Tensor, second: Tensor) -> Tensor:
         """Each window's mean squared difference. Hidden rows together weigh as much as the rest."""
-        squares = (first - second).square().mean(dim=2)
+        units = 1 if self.highway is None else self.highway.units
+        squares = ((first - second) / units).square().mean(dim=2)
         if not self.hidden_rows:
             return squares.mean(dim=1)
         visible, hidden = squares.tensor_split([-self.hidden_rows], dim=1)
@@ -198,6 +214,10 @@ class AutoencoderEnsemble(WindowModule, HostState):
         super().on_validation_epoch_end()
         self.log_epoch({"val_member_loss": self.val_member_loss.compute()})
         self.val_member_loss.reset()
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint.get("hyper_parameters", {}).setdefault("lags", 0)  # Older ones had no highway.
+        super().on_load_checkpoint(checkpoint)
 
     def _use(self, weights: dict[str, Tensor]) -> None:
         super()._use(weights)

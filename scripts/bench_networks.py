@@ -1,4 +1,4 @@
-"""Time the networks on two noisy waves of 10,000 rows.
+"""Time the networks, in CPU seconds, on two noisy waves of 10,000 rows.
 
 python scripts/bench_networks.py [--part defaults|members] [--yardstick]
 """
@@ -25,10 +25,10 @@ def waves(rows: int) -> np.ndarray:
 def report(method: str, **settings: Any) -> float:
     """Print the time of a whole fit, and return that up to the end of the last epoch."""
     x, ends = waves(ROWS), []
-    started = time.perf_counter()
-    with watching(lambda epoch: ends.append(time.perf_counter())):
+    started = time.process_time()
+    with watching(lambda epoch: ends.append(time.process_time())):
         tsad.create(method, **settings).fit(x)
-    training, whole = ends[-1] - started, time.perf_counter() - started
+    training, whole = ends[-1] - started, time.process_time() - started
     print(
         f"{method:<14}training {training:5.1f} s, fit {whole:5.1f} s {settings or ''}", flush=True
     )

@@ -16,18 +16,43 @@ class TwoWayLstm(nn.Module):
 
 
 class RowClassifier(nn.Sequential):
-    """Gives logits. Each further layer of a convolutional body doubles its dilation."""
+    """Gives logits. Each further layer of a convolutional body doubles its dilation.
+
+    The body mixes the channels at once, and long learns only *that* a row is odd. With ``local``
+    filters, a branch that reads each channel alone adds to its logit, and so says *which* is.
+    """
 
     def __init__(
-        self, channels: int, window: int, body: str, width: int, layers: int, kernel: int
+        self,
+        channels: int,
+        window: int,
+        body: str,
+        width: int,
+        layers: int,
+        kernel: int,
+        local: int = 0,
     ) -> None:
-        if body == "recurrent":
-            super().__init__(TwoWayLstm(channels, width, layers), nn.Linear(width, channels))
-            return
-        blocks: list[nn.Module] = [Convolution(channels, width, kernel), nn.ReLU()]
-        for dilation in (min(2**depth, window) for depth in range(layers)):
-            if body == "residual":
-                blocks += [ResidualBlock(width, kernel, dilation)]
-            else:
-                blocks += [Convolution(width, width, kernel, dilation=dilation), nn.ReLU()]
+        blocks: list[nn.Module] = (
+            [TwoWayLstm(channels, width, layers)] if body == "recurrent" else []
+        )
+        if not blocks:
+            blocks = [Convolution(channels, width, kernel), nn.ReLU()]
+            for dilation in (min(2**depth, window) for depth in range(layers)):
+                if body == "residual":
+                    blocks += [ResidualBlock(width, kernel, dilation)]
+                else:
+                    blocks += [Convolution(width, width, kernel, dilation=dilation), nn.ReLU()]
         super().__init__(*blocks, nn.Linear(width, channels))
+        if local:
+            self.local = nn.Sequential(
+                Convolution(1, local, kernel), nn.ReLU(), Convolution(local, 1, kernel)
+            )
+
+    def forward(self, x: Tensor) -> Tensor:
+        logits, local = x, getattr(self, "local", None)
+        for layer in self:
+            logits = logits if layer is local else layer(logits)
+        if local is None:
+            return logits
+        alone = x.transpose(1, 2)
+        return logits + local(alone.flatten(0, 1)[..., None]).reshape_as(alone).transpose(1, 2)

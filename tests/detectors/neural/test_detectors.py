@@ -49,6 +49,19 @@ def test_the_classifier_learns_what_the_labels_mark_and_nothing_else():
     assert flags[labels].mean() > 0.9 and not flags[np.roll(labels, 100)].any()
 
 
+def test_among_many_channels_a_broken_relation_outweighs_a_noisy_channel():
+    def plant_run(seed):
+        rng = np.random.default_rng(seed)
+        inflow, noise = rng.normal(size=601), rng.normal(size=(600, 3))
+        return np.c_[inflow[1:], inflow[:-1] + 0.02 * noise[:, 0], noise[:, 1:]]
+
+    detector, x = tsad.create("cae").fit(plant_run(0)), plant_run(1)
+    x[300:320, 1] += 0.4
+    flags = detector.flag(x)
+    assert flags[305:315].all() and not flags[20:270].any() and not flags[350:].any()
+    assert detector.errors(x)[310].argmax() == 1
+
+
 def test_pooling_averages_squares_and_keeps_a_spike_sharp():
     spike = np.where(np.arange(201) == 100, 8.0, 0)
     np.testing.assert_array_equal(pooled(spike, 1), spike)

@@ -65,6 +65,21 @@ def _own_classes() -> dict[str, str]:
     return {part: register_network(cls) for part, cls in given.items() if cls is not None}
 
 
+def _as_resumed(design: dict[str, Any]) -> dict[str, Any]:
+    """A run from before fingerprints goes on without the parts that networks have since gained."""
+    from tsad.detectors.neural.checkpoint import read_checkpoint
+    from tsad.models.training import resumed_checkpoint
+
+    checkpoint = read_checkpoint(path) if (path := resumed_checkpoint()) else {}
+    stored = checkpoint.get("hyper_parameters", {})
+    if "fingerprint" in checkpoint or stored.get("network", "") != design.get("network"):
+        return design
+    options = {
+        name: value for name, value in design["options"].items() if name in stored["options"]
+    }
+    return {name: design[name] for name in design if name in stored} | {"options": options}
+
+
 class NeuralDetector(ErrorDetector):
     """Trains a Lightning module on windows, and keeps its weights as plain arrays.
 
@@ -146,7 +161,7 @@ class NeuralDetector(ErrorDetector):
         self.window_ = self.insight_.inferred["window"] = self.design_["window"]
         x = np.concatenate(segments)
         self.constants_ = np.where(np.ptp(x, axis=0) == 0, x[0], np.nan)
-        self.design_ = self._with_own_arguments(self.design_)
+        self.design_ = _as_resumed(self._with_own_arguments(self.design_))
         self._module = self._build(self.design_)
         self.span_ = self._module.span
         self._sample = head(segments, _SNAPSHOT_ROWS)

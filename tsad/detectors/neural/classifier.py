@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _PLANTED_WEIGHT = 4.0
 _MOST_WEIGHT = 20.0
+_LOCAL_FILTERS = 8
 
 
 class Classifier(NeuralDetector):
@@ -58,7 +59,10 @@ class Classifier(NeuralDetector):
 
     def _design(self, segments: Segments, window: int) -> dict[str, Any]:
         odds = _PLANTED_WEIGHT if self._labelled is None else 1 / float(self._labelled.mean()) - 1
-        return super()._design(segments, window) | {"anomaly_weight": min(odds, _MOST_WEIGHT)}
+        design = super()._design(segments, window)
+        if design["channels"] > 1:
+            design["options"]["local"] = _LOCAL_FILTERS
+        return design | {"anomaly_weight": min(odds, _MOST_WEIGHT)}
 
     def _feeding(self) -> dict[str, Any]:
         from tsad.models.classifier import plant_faults

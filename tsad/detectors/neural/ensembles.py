@@ -21,6 +21,10 @@ from tsad.models.sources import hold_out
 from tsad.types import Segments
 
 _SEARCH_WINDOWS = 512
+_MANY_CHANNELS = 3
+_SHORT_WINDOW, _SHORT_POOLING = 8, 16
+_LAGS = 4
+_MOST_LAGGED = 2048  # The most inputs of the highway's regression.
 
 
 def _members_setting() -> Any:
@@ -42,14 +46,31 @@ class Cae(MedianDetector):
     attention: bool = setting(True, "Let each decoder layer attend to its encoder layer.")
     dropout: float = dropout_setting(0.0)
     hidden_rows: int | Literal["auto"] = setting(
-        "auto", "Rows at a window's end that are rebuilt unseen; auto is a quarter.", low=0
+        "auto", "Rows at a window's end that are rebuilt unseen; auto is a quarter, or 1.", low=0
     )
 
+    def _has_highway(self, segments: Segments) -> bool:
+        """Few channels are judged by their shape over periods, and many by their relations."""
+        return _MANY_CHANNELS <= segments[0].shape[1] <= _MOST_LAGGED and self.hidden_rows != 0
+
+    def _auto_pooling(self, segments: Segments) -> int:
+        return _SHORT_POOLING if self._has_highway(segments) else super()._auto_pooling(segments)
+
+    def _choose_design(self, segments: Segments) -> dict[str, Any]:
+        if self.window == self.hidden_rows == "auto" and self._has_highway(segments):
+            return self._design(segments, min(_SHORT_WINDOW, max(2, max(map(len, segments)) // 2)))
+        return super()._choose_design(segments)
+
     def _design(self, segments: Segments, window: int) -> dict[str, Any]:
-        hidden = max(1, window // 4) if self.hidden_rows == "auto" else self.hidden_rows
-        if hidden >= window:
+        own = {"hidden_rows": max(1, window // 4)}
+        if self._has_highway(segments):
+            lags = min(_LAGS, window - 1, _MOST_LAGGED // segments[0].shape[1])
+            own = {"hidden_rows": 1, "lags": lags}
+        if self.hidden_rows != "auto":
+            own["hidden_rows"] = self.hidden_rows
+        if own["hidden_rows"] >= window:
             raise InputError(f"hidden_rows must be less than the window, which is {window}.")
-        return super()._design(segments, window) | {"hidden_rows": hidden}
+        return super()._design(segments, window) | own
 
 
 class CaeEnsemble(Cae):

@@ -87,10 +87,17 @@ class MedianDetector(NeuralDetector):
         own = {"members": getattr(self, "members", 1), "seed": self.seed}
         return super()._design(segments, window) | own
 
+    def _auto_pooling(self, segments: Segments) -> int:
+        return choose_window("auto", segments, *_POOLING)
+
+    @property
+    def error_units(self) -> FloatArray:
+        """What each channel's error is measured in. Without it, the noisiest drown the rest."""
+        highway = self.weights_.get("highway.units")
+        return np.ones(1, dtype=np.float32) if highway is None else highway
+
     def _fit(self, segments: Segments, labels: BoolArray | None = None) -> None:
-        rows = (
-            choose_window("auto", segments, *_POOLING) if self.pooling == "auto" else self.pooling
-        )
+        rows = self._auto_pooling(segments) if self.pooling == "auto" else self.pooling
         self.pooling_ = self.insight_.inferred["pooling"] = rows
         super()._fit(segments, labels)
 
@@ -119,7 +126,7 @@ class MedianDetector(NeuralDetector):
         return Scores.join([self._with_members(part) for part in errors])
 
     def _member_errors(self, x: FloatArray) -> FloatArray:
-        return pooled(self._network_errors(x), self.pooling_)
+        return pooled(self._network_errors(x) / self.error_units, self.pooling_)
 
     def _with_members(self, errors: FloatArray) -> Scores:
         count = errors.shape[1] if errors.shape[1] > 1 else 0

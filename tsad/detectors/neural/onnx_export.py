@@ -3,8 +3,12 @@
 import copy
 import io
 import json
+import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -75,6 +79,7 @@ class _Graph(nn.Module):
         self.is_constant = torch.tensor(~np.isnan(detector.constants_))
         self.constants = torch.tensor(np.nan_to_num(detector.constants_))
         self.pooling = detector.pooling_ if isinstance(detector, MedianDetector) else 0
+        self.units = torch.tensor(getattr(detector, "error_units", 1.0))
         self.scorer = detector.scorer_
         plain = self.scorer.kind in ("rms", "squared") and not self.scorer.reach
         self.outputs = ["scores", "errors"] if plain else ["errors"]
@@ -84,7 +89,7 @@ class _Graph(nn.Module):
         errors, moved = self.block_errors(x.float()), (x - self.constants).abs().float()
         errors = torch.where(self.is_constant, moved[:, None] if self.pooling else moved, errors)
         if self.pooling:
-            errors = median_member(self._pooled(errors)).sqrt()
+            errors = median_member(self._pooled(errors / self.units)).sqrt()
         if "scores" not in self.outputs:
             return (errors,)
         squares = errors.square()
@@ -104,12 +109,34 @@ class _Graph(nn.Module):
         return torch.maximum(mean.reshape_as(errors).sqrt(), OWN_SHARE * errors)
 
 
+@contextmanager
+def _no_output() -> Iterator[None]:
+    """When it fails, the exporter's C++ prints the whole graph."""
+    kept = os.dup(1)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _swap_last_axes(graph: Any, x: Any) -> Any:
+    """``Tensor.mT``, which torch's tracing exporter lacks."""
+    rank = x.type().dim()
+    if rank is None or rank < 2:
+        rank = 3  # Windows. A wrong guess fails the check.
+    return graph.op("Transpose", x, perm_i=[*range(rank - 2), rank - 1, rank - 2])
+
+
 def _traced(graph: _Graph, example: FloatArray) -> bytes:
     """Tracing takes under a second and unrolls recurrent layers; its result is checked."""
     content: Any = io.BytesIO()
     try:
-        with warnings.catch_warnings(), torch.no_grad():
+        with warnings.catch_warnings(), _no_output(), torch.no_grad():
             warnings.simplefilter("ignore")
+            torch.onnx.register_custom_op_symbolic("aten::mT", _swap_last_axes, _OPSET)
             torch.onnx.export(
                 graph,
                 (torch.from_numpy(example),),
