@@ -18,7 +18,7 @@ import psutil
 from tsad.benchmark.bench import run_bench
 from tsad.benchmark.plan import Plan
 from tsad.execution import Executor
-from tsad.execution.loopback import loopback_cluster
+from tsad.execution.loopback import Cluster, loopback_cluster
 
 
 def write_files(root: Path, files: int, rows: int, period: int) -> Path:
@@ -41,11 +41,23 @@ def speed(root: Path, method: str) -> None:
     for workers in (1, 2):
         with loopback_cluster(workers) as cluster, Executor(scheduler=cluster.address) as executor:
             run_bench(replace(plan, limit=6), root / "warm", executor, fresh=True)
-            started = time.perf_counter()
+            started, before = time.perf_counter(), cpu_seconds(cluster)
             run_bench(plan, root / "out", executor, fresh=True)
             seconds.append(time.perf_counter() - started)
-        print(f"{workers} worker(s): {seconds[-1]:.1f} s", flush=True)
+            tasks, rest = cpu_seconds(cluster) - before
+        print(
+            f"{workers} worker(s): {seconds[-1]:.1f} s; CPU {tasks:.1f} s in tasks, {rest:.1f} s else"
+        )
     print(f"Two workers are {seconds[0] / seconds[1]:.2f} times as fast as one.")
+    print(f"On two idle cores, these CPU times allow about {2 * tasks / (tasks + rest):.2f}.")
+
+
+def cpu_seconds(cluster: Cluster) -> np.ndarray:
+    """That of the processes that run tasks, and that of the client, scheduler and workers."""
+    workers = [psutil.Process(worker.pid) for worker in cluster.workers]
+    children = [child for worker in workers for child in worker.children()]
+    rest = [psutil.Process(), psutil.Process(cluster.scheduler.pid), *workers]
+    return np.array([sum(sum(part.cpu_times()[:2]) for part in some) for some in (children, rest)])
 
 
 def memory(root: Path) -> None:

@@ -161,7 +161,7 @@ def test_wandb_gets_the_events_when_asked():
     assert len(json.loads(table.read_text())["data"]) == len(pd.read_csv("out/events.csv"))
 
 
-def test_export_gives_labels_and_a_model_with_the_new_recipe():
+def test_export_gives_labels_and_a_model_with_the_new_aggregation():
     result = tsad.detect("a.csv")
     member = result.members.columns[0]
     result.mark(0, True).rerank(members=[member]).save("run")

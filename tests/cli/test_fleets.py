@@ -118,6 +118,12 @@ def test_peers_find_the_drifting_host_and_the_common_outage(capsys):
     assert "h4 differs from the rest" in printed and "All 6 series moved together" in printed
     assert tsad.open_run("out/h4").flags[330:390].all()
     assert not tsad.open_run("out/h3").flags[200:400].any()
+    long = pd.concat(pd.read_csv(path).assign(host=path.stem) for path in Path("hosts").iterdir())
+    long.to_csv("long.csv", index=False)
+    long.pivot(index="time", columns="host", values="s0").to_csv("wide.csv")
+    for table in ("long", "wide"):
+        assert detect(f"{table}.csv", "--peers", "--sensitivity", "1", out=table) == 0
+        assert pd.read_csv(f"{table}/summary.csv").peer_score.equals(summary.peer_score)
     assert detect("hosts/h0.csv", "hosts/h1.csv", "--peers", out="two") == 2
 
 

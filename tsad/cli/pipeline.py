@@ -137,6 +137,10 @@ class Pipeline:
                 title = data[0].resolve().name if len(data) == 1 else f"{len(files):,} files"
                 return self._fleet(job, files, title, out, executor, keep)
             groups, title = job.read(data[0]), next(iter(files))
+        if self.peers and list(groups) == [""]:
+            if len(groups[""].channels) < 3:
+                raise InputError("--peers needs at least 3 series: files, groups or channels.")
+            groups = job.split(None if isinstance(data, dict) else data[0], groups[""])
         if list(groups) != [""]:
             return self._fleet(job, {"": groups}, title, out, executor, keep)
         return self._single(job, groups[""], out, executor, keep)
@@ -148,8 +152,6 @@ class Pipeline:
         from tsad.store.run_folder import REPORT, check_destination
         from tsad.store.run_tables import plain
 
-        if self.peers:
-            raise InputError("--peers needs several series: a folder, files or --group-by.")
         check_destination(out, *keep)
         if job.since is not None:
             job.since.rows(recording.time)

@@ -36,7 +36,8 @@ class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         message, now = printable(record.getMessage()), time.monotonic()
         if counted := getattr(record, "progress", None):
-            message += self.estimate(*counted, now, getattr(record, "skipped", 0))
+            done, total = counted
+            message += self.estimate(done, total, now, getattr(record, "skipped", 0))
         if record.levelno > logging.INFO:
             print(message, file=sys.stderr, flush=True)
         elif self.spinner is not None:

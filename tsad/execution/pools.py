@@ -47,12 +47,12 @@ def _run_in_child(
 
 
 class LocalPool:
-    """Helper processes on this machine, each minded by a thread."""
+    """Helper processes on this machine, each served by a thread."""
 
     def __init__(self, processes: int, threads: int) -> None:
         self._children = [Child(threads) for _ in range(processes)]
         free = list(self._children)
-        self._minders = ThreadPoolExecutor(
+        self._threads = ThreadPoolExecutor(
             processes, initializer=lambda: setattr(_held, "child", free.pop())
         )
 
@@ -62,18 +62,18 @@ class LocalPool:
     def submit(
         self, tasks: list[bytes], shared: dict[str, bytes], timeout: float | None
     ) -> Pending:
-        return self._minders.submit(_run_in_child, tasks, shared, timeout)
+        return self._threads.submit(_run_in_child, tasks, shared, timeout)
 
     def check(self) -> None:
         """Local processes are always within reach."""
 
     def close(self) -> None:
-        self._minders.shutdown(wait=False, cancel_futures=True)
+        self._threads.shutdown(wait=False, cancel_futures=True)
         for child in self._children:
             child.stop()
 
 
-def _knock(address: str) -> None:
+def _check_reachable(address: str) -> None:
     """Connect once. A ``Client`` that fails on a malformed address hangs when it is dropped."""
     import asyncio
 
@@ -104,7 +104,7 @@ class ClusterPool:
         self._log_level = _DASK_LOG.level
         _DASK_LOG.setLevel(logging.CRITICAL)
         try:
-            _knock(address)
+            _check_reachable(address)
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             _DASK_LOG.setLevel(self._log_level)

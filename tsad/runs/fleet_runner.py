@@ -63,6 +63,19 @@ class Job:
     def read(self, source: Any) -> dict[str, Recording]:
         return read_groups(source, self.reading, self.expected)
 
+    def split(self, source: Any, whole: Recording) -> dict[str, Recording]:
+        """The series of one table: a long table's groups, or else each channel."""
+        if (
+            (key := whole.inferred.get("series_key"))
+            and isinstance(source, Path)
+            and source.is_file()
+        ):
+            return read_groups(source, replace(self.reading, group_by=key), self.expected)
+        return {
+            name: replace(whole.select([place]), name=f"{whole.name}, {name}")
+            for place, name in enumerate(whole.channels)
+        }
+
     def write(self, run: Run, folder: Path, library: str | None = None) -> Run:
         """Write a run folder, and return the run as it is shown there."""
         render = self.report
@@ -110,7 +123,7 @@ def run_fleet(
         runner = _Runner(job, out, executor, journal, inputs)
         runner.run(sources, peers)
         journal.compact(sorted(runner.keys))
-    return Fleet(runner.overviews, peers, job.since and job.since.text, runner.skipped)
+    return Fleet(runner.overviews, peers, job.since.text if job.since else None, runner.skipped)
 
 
 class _Runner:
@@ -128,15 +141,13 @@ class _Runner:
         folders = dict(zip(sources, folder_names(list(sources), _RESERVED), strict=True))
         self.total = len(sources)
 
-        def tasks(names: Iterable[str], read: bool) -> Iterator[_Task]:
-            for name in names:
-                yield from self._tasks(name, name and folders[name], sources[name], read)
-
-        if peers:
-            self._perform(self._with_peers(list(tasks(sources, read=True))))
-            return
-        long_tables = self._perform(tasks(sources, read=self.job.reading.group_by is not None))
-        self._perform(tasks(long_tables, read=True))
+        read = peers or self.job.reading.group_by is not None
+        tasks = (
+            task
+            for name, source in sources.items()
+            for task in self._tasks(name, name and folders[name], source, read)
+        )
+        self._perform(self._with_peers(list(tasks)) if peers else tasks)
 
     def _tasks(
         self, name: str, folder: str, source: Path | dict[str, Recording], read: bool
@@ -179,27 +190,22 @@ class _Runner:
                 log.warning("%s shares no channel and time with its peers.", task.name)
             yield replace(task, key=task_key(task.key, everyone), peers=found.get(task.folder))
 
-    def _perform(self, tasks: Iterable[_Task]) -> list[str]:
-        """Returns the files that turned out to hold several series."""
+    def _perform(self, tasks: Iterable[_Task]) -> None:
         finish = partial(_finish, self.job, self.out)
         remote = self.executor.remote  # Its workers may not see this disk.
         work = partial(_analyse, self.job, None if remote else finish)
-        long_tables = []
         outcome: Outcome[Any]
         for task, outcome in self.executor.map(work, filter(self._is_due, tasks)):
             if isinstance(outcome.value, Run):
                 outcome = attempt(partial(finish, task), outcome.value)
             if isinstance(outcome.value, WriteError):
                 raise outcome.value
-            if outcome.status != "ok":
+            if not isinstance(outcome.value, Overview):
                 self._fail(task.name, outcome.error)
-            elif outcome.value is None:
-                long_tables.append(task.name)
             else:
                 state = _state(self.out / task.folder)
                 self.journal.add(task.key, "ok", state=state, overview=asdict(outcome.value))
                 self._done(outcome.value, task.key)
-        return long_tables
 
     def _is_due(self, task: _Task) -> bool:
         folder = self.out / task.folder
@@ -233,15 +239,11 @@ class _Runner:
 
 def _analyse(
     job: Job, finish: Callable[[_Task, Run], Overview | WriteError] | None, task: _Task
-) -> Run | Overview | WriteError | None:
-    """Gives nothing for a file of several series, which the caller then spreads over workers."""
+) -> Run | Overview | WriteError:
     recording = task.data
     if isinstance(recording, FilePayload):
         with recording.opened() as path:
-            groups = job.read(path)
-        if list(groups) != [""]:
-            return None
-        recording = groups[""]
+            recording = job.read(path)[""]
     run = job.analyse(recording)
     return run if finish is None else finish(task, run)
 

@@ -47,7 +47,8 @@ class Since:
         found = [event for event in run.found if recent[event.newest_row]]
         left_out = count(len(run.found) - len(found), "earlier event")
         note = f"--since {self.text} leaves out {left_out}."
-        narrowed = replace(run, insight=replace(run.insight, notes=[*run.insight.notes, note]))
+        notes = [*run.insight.notes, *[note] * (len(found) < len(run.found))]
+        narrowed = replace(run, insight=replace(run.insight, notes=notes))
         vars(narrowed)["found"] = found  # In place of the cached property's own answer.
         return narrowed
 
