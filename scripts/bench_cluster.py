@@ -46,7 +46,7 @@ def speed(root: Path, method: str) -> None:
             seconds.append(time.perf_counter() - started)
             tasks, rest = cpu_seconds(cluster) - before
         print(
-            f"{workers} worker(s): {seconds[-1]:.1f} s; CPU {tasks:.1f} s in tasks, {rest:.1f} s else"
+            f"{workers} worker(s): {seconds[-1]:.1f} s; CPU {tasks:.1f} in tasks, {rest:.1f} else"
         )
     print(f"Two workers are {seconds[0] / seconds[1]:.2f} times as fast as one.")
     print(f"On two idle cores, these CPU times allow about {2 * tasks / (tasks + rest):.2f}.")

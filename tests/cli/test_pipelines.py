@@ -194,6 +194,22 @@ def test_tune_takes_a_config_and_searches_what_it_leaves_at_the_default():
     assert {"variance", "window"} & set(pd.read_csv("out/trials.csv")) == {"variance"}
 
 
+def test_the_alarm_options_reach_the_detector_and_the_model(capsys):
+    def found(*words):
+        assert main(["detect", "a.csv", "--json", "-q", *words]) == 0
+        return spikes(json.loads(capsys.readouterr().out)["events"])
+
+    Path("skip.csv").write_text("start,end\n2024-01-01 04:50,2024-01-01 05:10\n")
+    assert found("--direction", "up") == [300, 1320] and found("--direction", "down") == []
+    assert found("--ignore", "skip.csv") == [1320] and found("--min-duration", "2h") == []
+    options = ["--holidays", "DE", "--min-duration", "3", "--ignore", "skip.csv"]
+    assert main(["fit", "normal.csv", "-o", "m.tsad", *options]) == 0
+    model = tsad.load("m.tsad")
+    assert (model.holidays, model.min_duration, len(model.ignore)) == ("DE", 3, 1)
+    assert main(["repair", "a.csv", "-o", "r.csv", "--ignore", "skip.csv"]) == 0
+    assert pd.read_csv("r.csv").repaired[[300, 1320]].tolist() == [0, 1]
+
+
 def test_the_time_left_follows_the_pace_of_real_work():
     estimate = TimeLeft()
     assert estimate(500, 1000, now=1, skipped=500) == estimate(501, 1000, 30, skipped=500) == ""

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import tsad
 from tests.series import wave
 from tsad.io.reader import read
-from tsad.runs.peers import compare_peers
+from tsad.runs.peers import compare_peers, with_peers
 
 ROWS, FAULTY = 800, slice(500, 600)
 
@@ -46,6 +47,17 @@ def test_a_series_that_misses_the_common_outage_or_grows_noisy_is_blamed():
     x[200:215, 2] = x[100:115, 2]
     x[FAULTY, 5] += np.random.default_rng(0).normal(0, 6, 100)
     assert differing(compared(x)) == [2, 5]
+
+
+@pytest.mark.parametrize(
+    ("settings", "flagged"),
+    [({}, True), ({"direction": "down"}, False), ({"ignore": [(480, 620)]}, False)],
+)
+def test_peers_flag_rows_unless_the_settings_rule_them_out(settings, flagged):
+    x = fleet(6)
+    x[FAULTY, 1] += 6
+    run = with_peers(tsad.detect(x[:, 1], **settings), compared(x)[1])
+    assert run.flags[520:580].tolist() == [flagged] * 60 and "peers" in run.members
 
 
 def test_a_difference_from_start_to_end_is_named():

@@ -93,6 +93,7 @@ class ClusterPool:
 
     def __init__(self, address: str) -> None:
         try:
+            import dask
             from distributed import Client
         except ImportError as error:
             raise InputError(
@@ -105,7 +106,9 @@ class ClusterPool:
         _DASK_LOG.setLevel(logging.CRITICAL)
         try:
             _check_reachable(address)
-            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            # Dask would keep its last thousand messages, and with them the files in the tasks.
+            with dask.config.set({"distributed.admin.low-level-log-length": 0}):
+                self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             _DASK_LOG.setLevel(self._log_level)
             reason = "" if isinstance(error, OSError) else f" ({str(error).rstrip('.')})"

@@ -16,10 +16,12 @@ import numpy as np
 import pandas as pd
 
 from tsad.data.recording import Recording
+from tsad.detectors.experts.options import EventOptions
+from tsad.detectors.registry import create
 from tsad.kernels.windows import runs
 from tsad.runs.fleet import axis_of, step_of
 from tsad.store.run import Run
-from tsad.types import FloatArray, IntArray
+from tsad.types import BoolArray, FloatArray, IntArray
 
 MEMBER = "peers"
 FEWEST_PEERS = 3
@@ -87,11 +89,13 @@ def compare_peers(recordings: Mapping[str, Recording]) -> dict[str, PeerComparis
 
 def with_peers(run: _Run, peers: PeerComparison) -> _Run:
     """The run with one more member, which raises the rows that differ above the threshold."""
-    excess = peers.excess * run.sensitivity
+    excess = _wanted_excess(run, peers)
     strength = excess.max(axis=1)
     apart = np.zeros(len(strength), dtype=bool)
     for start, stop in _stretches(strength):
         apart[start:stop], strength[start:stop] = True, 1 + np.log(strength[start:stop].max())
+    if run.settings.get("ignore"):  # Joining stretches may have reached across one.
+        apart &= ~_ignored(run)
     typical, scoring = run.cutoff.typical, run.scoring
     curve = typical + strength * (run.threshold - typical)
     blame = scoring.channels
@@ -119,9 +123,10 @@ def with_peers(run: _Run, peers: PeerComparison) -> _Run:
 def peer_verdict(run: Run, peers: PeerComparison, listed: list[int]) -> tuple[float, str]:
     """How far a series lies from its peers in the ``listed`` events or throughout, and how."""
     findings = {f"{words} throughout": score for words, score in peers.traits.items()}
+    wanted = _wanted_excess(run, peers)
     for event in (run.found[place] for place in listed):
         start, stop = event.span
-        excess = peers.excess[start:stop] * run.sensitivity
+        excess = wanted[start:stop]
         if (score := float(excess.max())) > 1:
             channel = int(excess.max(axis=0).argmax())
             gap = (run.recording.values - peers.expected)[start:stop, channel]
@@ -130,9 +135,27 @@ def peer_verdict(run: Run, peers: PeerComparison, listed: list[int]) -> tuple[fl
             when = run.recording.time.text(np.array([event.oldest_row]))[0].replace("T", " ")
             findings[f"{run.recording.channels[channel]} is {way} its peers from {when}"] = score
     if not findings:
-        return round(min(float(peers.excess.max()) * run.sensitivity, 1.0), 3), ""
+        return round(min(float(wanted.max()), 1.0), 3), ""
     ranked = sorted(findings, key=findings.__getitem__, reverse=True)
     return round(findings[ranked[0]] + 5e-4, 3), "; ".join(ranked[:2])
+
+
+def _wanted_excess(run: Run, peers: PeerComparison) -> FloatArray:
+    """The excess under the run's sensitivity, direction and ignored stretches."""
+    excess = peers.excess * run.sensitivity
+    if run.settings.get("direction") in ("up", "down"):
+        rises = run.recording.values > peers.expected
+        excess[rises != (run.settings["direction"] == "up")] = 0
+    if run.settings.get("ignore"):
+        excess[_ignored(run)] = 0
+    return excess
+
+
+def _ignored(run: Run) -> BoolArray:
+    detector = create(run.method, **run.settings)
+    if isinstance(detector, EventOptions):
+        return detector._ignored(run.recording)
+    return np.zeros(len(run.recording.values), dtype=bool)
 
 
 def _grid(fleet: Mapping[str, Recording]) -> tuple[int, dict[str, IntArray]]:
