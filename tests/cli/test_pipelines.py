@@ -202,10 +202,10 @@ def test_the_alarm_options_reach_the_detector_and_the_model(capsys):
     Path("skip.csv").write_text("start,end\n2024-01-01 04:50,2024-01-01 05:10\n")
     assert found("--direction", "up") == [300, 1320] and found("--direction", "down") == []
     assert found("--ignore", "skip.csv") == [1320] and found("--min-duration", "2h") == []
-    options = ["--holidays", "DE", "--min-duration", "3", "--ignore", "skip.csv"]
+    options = ["--holidays", "SA", "--min-duration", "3", "--ignore", "skip.csv"]
     assert main(["fit", "normal.csv", "-o", "m.tsad", *options]) == 0
     model = tsad.load("m.tsad")
-    assert (model.holidays, model.min_duration, len(model.ignore)) == ("DE", 3, 1)
+    assert (model.holidays, model.min_duration, len(model.ignore)) == ("SA", 3, 1)
     assert main(["repair", "a.csv", "-o", "r.csv", "--ignore", "skip.csv"]) == 0
     assert pd.read_csv("r.csv").repaired[[300, 1320]].tolist() == [0, 1]
 
