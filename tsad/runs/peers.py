@@ -116,8 +116,9 @@ def with_peers(run: _Run, peers: PeerComparison) -> _Run:
         channels=blame,
         band=band,
     )
+    members = run.insight.members | {MEMBER: {"why": "It raises rows unlike the sibling series'."}}
     notes = [*run.insight.notes, *(f"Throughout, {words}." for words in peers.traits)]
-    return replace(run, scoring=scoring, insight=replace(run.insight, notes=notes))
+    return replace(run, scoring=scoring, insight=replace(run.insight, notes=notes, members=members))
 
 
 def peer_verdict(run: Run, peers: PeerComparison, listed: list[int]) -> tuple[float, str]:
@@ -218,7 +219,8 @@ def _compare(x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, list[di
     for window, factor in _WINDOWS.items():
         if 4 * window <= len(x):
             excess = np.fmax(excess, _excess(_running_median(z, window)) / factor)
-    return excess + 0 * x, expected, 3 * np.fmax(_scale(residual), noise) + 0 * x, traits
+    width = 3 * noise * np.nanmedian(_scale(z))  # The typical sibling's, which no fault widens.
+    return excess + 0 * x, expected, width + 0 * x, traits
 
 
 def _running_median(x: FloatArray, window: int) -> FloatArray:
