@@ -7,25 +7,27 @@ DATA holds physionet2017.npz and mocap.parquet.
 
 import argparse
 import time
-from importlib import resources
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import yaml
+import torch
 from sklearn.metrics import precision_recall_curve
 
 import tsad
+from tsad.augment.space import LANES
 from tsad.data.recording import Recording
-from tsad.datasets.tsap_tasks import PLANTED, TASKS, Task, build_task
+from tsad.datasets.tsap_tasks import PLANTED, SUBTLE, TASKS, Task, build_task
+from tsad.detectors.spec import MethodSpec
 from tsad.metrics.curves import roc_auc
 from tsad.types import FloatArray
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "tsap": {},
     "untuned": {"self_tuning": False},
+    "random": {"tuning_rate": 0, "explore": 0, "warmup_epochs": 1, "epochs": 8},
     "first_order": {"second_order": False},
     "unnormalised": {"normalise": False},
     "pointwise": {"loss": "pointwise"},
@@ -50,19 +52,29 @@ def baseline_scores(method: str, task: Task, seed: int) -> FloatArray:
     return detector.score(shrunk(task.test)).reshape(len(task.test), -1).max(1)
 
 
+def random_setting(seed: int) -> dict[str, Any]:
+    """One type and one level, drawn from all that tuning may choose."""
+    rng = np.random.default_rng([seed, 1])
+    lane = LANES[rng.integers(len(LANES))]
+    level = lane.level(
+        torch.tensor(rng.uniform(0.05, 0.95)), torch.tensor(332.0)
+    )  # A middling length.
+    return {"anomaly_type": lane.kind, "start_levels": [float(level)]}
+
+
 def measure(name: str, method: str, seed: int, options: argparse.Namespace) -> dict[str, Any]:
     task = build_task(name, options.data, seed, options.level)
     row: dict[str, Any] = {"task": name, "method": method, "seed": seed}
-    started = time.perf_counter()
+    started = time.process_time()
     if method in BASELINES:
         scores = baseline_scores(method, task, seed)
     else:
-        config = resources.files("tsad.configs") / "tsap" / options.size / f"{name}.yaml"
-        settings = yaml.safe_load(config.read_text())["model"] | VARIANTS[method]
+        own = {} if name in SUBTLE else MethodSpec.load(f"tsap/{options.size}/{name}").settings
+        settings = own | VARIANTS[method] | (random_setting(seed) if method == "random" else {})
         detector: Any = tsad.create("tsap", **settings, seed=seed)
         scores = detector.fit_sequences(task.normal, task.unlabeled).score_sequences(task.test)
         row |= detector.tuned_ or {}
-    row["seconds"] = time.perf_counter() - started
+    row["seconds"] = time.process_time() - started
     if name in PLANTED and "level" in row:
         truth = PLANTED[name].level if options.level is None else options.level
         row["steps_off"] = abs(row["level"] - truth) / PLANTED[name].grid_step
@@ -84,7 +96,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("data", type=Path)
-    add("tasks", nargs="*", default=TASKS, help=", ".join(TASKS))
+    add("tasks", nargs="*", default=TASKS, help=", ".join([*TASKS, *SUBTLE]))
     add("--size", choices=["cpu", "paper"], default="cpu")
     add("--seeds", type=int, nargs="+", default=[0, 1, 2])
     everything = ["tsap", "untuned", *BASELINES]

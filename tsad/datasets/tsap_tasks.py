@@ -54,20 +54,23 @@ PLANTED = {
 }
 STITCHED = {"mocap_a": "jump", "mocap_b": "run"}
 TASKS = (*PLANTED, *STITCHED)
+SUBTLE = {"faint_shift": Planted("mean_shift", 0.15, 0.2, (400, 599))}
+"""Not from the paper: faint anomalies, whose type the detector is not told."""
 
 
 def build_task(name: str, folder: str | Path, seed: int = 0, level: float | None = None) -> Task:
     """Make a task from ``physionet2017.npz`` or ``mocap.parquet``, perhaps at another level."""
-    if name not in TASKS:
-        raise InputError(f"There is no task {name!r}; choose from {', '.join(TASKS)}.")
-    path = Path(folder) / ("physionet2017.npz" if name in PLANTED else "mocap.parquet")
+    planted, known = PLANTED | SUBTLE, (*TASKS, *SUBTLE)
+    if name not in known:
+        raise InputError(f"There is no task {name!r}; choose from {', '.join(known)}.")
+    path = Path(folder) / ("physionet2017.npz" if name in planted else "mocap.parquet")
     if not path.is_file():
         raise InputError(f"The task {name} needs the file {path}.")
     rng = np.random.default_rng(seed)
     if name in STITCHED:
         return motion_task(pd.read_parquet(path), STITCHED[name], rng)
     with np.load(path) as file:
-        return planted_task(file["segments"], file["record"], PLANTED[name], rng, level)
+        return planted_task(file["segments"], file["record"], planted[name], rng, level)
 
 
 def planted_task(
@@ -132,9 +135,9 @@ def _choose(count: int, rng: Generator) -> BoolArray:
     return rng.permutation(count) < round(_ANOMALOUS * count)
 
 
-def _stitch(pieces: list[FloatArray], points: int, rng: Generator) -> FloatArray:
-    """Random pieces end to end, entered at a random place in the first."""
+def _stitch(cycles: list[FloatArray], points: int, rng: Generator) -> FloatArray:
+    """Random cycles end to end, entered at a random place in the first."""
     chosen = [
-        pieces[i] for i in rng.integers(len(pieces), size=points // min(map(len, pieces)) + 2)
+        cycles[i] for i in rng.integers(len(cycles), size=points // min(map(len, cycles)) + 2)
     ]
     return np.concatenate(chosen)[rng.integers(len(chosen[0])) :][:points]
