@@ -10,12 +10,20 @@ import pytest
 
 import tsad
 from tests.sample_runs import made_up_run
+from tests.series import plant, wave
 from tsad.data.recording import Recording
 from tsad.io.reader import read
-from tsad.scoring.scores import FitInfo, Scores
+from tsad.scoring.scores import Band, FitInfo, Scores
 from tsad.thresholds.threshold import Threshold
 
 SPIKES, DIP, GIANT, ELSEWHERE, FAINT = (310, 920, 1530, 2140), 1200, 2500, 1800, (600, 2300, 2800)
+KINDS = {
+    "shape": (430, 2617),
+    "flat": (1011, 3090),
+    "variance": (1577, 3733),
+    "level": (2140, 4262),
+    "spike": (4809, 5455),
+}
 
 
 def week(seed, names=("flow", "heat")):
@@ -148,3 +156,30 @@ def test_the_suggestion_is_the_commonest_kind_and_then_another(run):
     assert first[0] in SPIKES
     assert run.label(*first, real=False).learn().suggest()[0] in (DIP, GIANT, ELSEWHERE)
     assert run.label(0, 2999, real=False).suggest() is None
+
+
+@pytest.fixture(scope="module")
+def five_kinds():
+    x = wave(6000)
+    flags = np.zeros(6000)
+    for kind, starts in KINDS.items():
+        for start in starts:
+            x = plant(x, kind, start)[0]
+            flags[start : start + (1 if kind == "spike" else 50)] = 10
+    clean = wave(6000, noise=0)[:, None]
+    scoring = Scores(flags, band=Band(clean, clean - 0.2, clean + 0.2))
+    return made_up_run(
+        recording=read(x), scoring=scoring, cutoff=Threshold(0, 5), insight=FitInfo()
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_is_told_from_the_others(five_kinds, kind):
+    flags = five_kinds.label(KINDS[kind][0] - 10, KINDS[kind][0] + 60, real=False).learn().flags
+    assert [name for name, starts in KINDS.items() if not flags[starts[1]]] == [kind]
+
+
+def test_a_dismissed_near_miss_drops_no_event(run):
+    calm = run.rerank(sensitivity=6.05 / (run.scores[list(SPIKES)].max() - 1))
+    weak, strong = (SPIKES[pick(run.scores[list(SPIKES)])] for pick in (np.argmin, np.argmax))
+    assert not calm.flags[weak] and calm.label(weak, weak, real=False).learn().flags[strong]

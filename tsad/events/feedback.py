@@ -27,6 +27,8 @@ NEAR_MISS = 2.0
 
 _LOWERED, _RAISED = 0.4, 1.1  # As shares of the way from a typical score to the threshold.
 _LEAST_FIT = 0.5
+_ALIKE_NEAR = 2.0
+_CORE = 0.4
 _MOST_JUDGED = 5000
 
 
@@ -50,12 +52,16 @@ class Template:
         length = len(self.values)
         if len(residual) < length:
             return []
-        sizes, found = self.sizes(residual), []
+        sizes, core, found = self.sizes(residual), self.values[slice(*self.core)], []
         for start, stop in runs(sizes >= self.least)[:_MOST_JUDGED]:
             at = int(start + sizes[start:stop].argmax())
             fit = sizes[at] * self.values.std() / (residual[at : at + length].std() + 1e-12)
-            if fit >= _LEAST_FIT and sizes[at] >= sizes[max(at - length, 0) : at + length].max():
-                found.append((at + self.core[0], at + self.core[1]))
+            span = at + self.core[0], at + self.core[1]
+            # The rows beside a dip fit a bump as well, but do not rise themselves.
+            rises = residual[slice(*span)] @ core >= self.least * (core @ core)
+            best = sizes[at] >= sizes[max(at - length, 0) : at + length].max()
+            if fit >= _LEAST_FIT and rises and best:
+                found.append(span)
         return found
 
 
@@ -69,6 +75,8 @@ class Pattern:
     """Such as "the dismissed event at 2024-03-05 02:00, rows 50 to 61 (backup)"."""
     signature: Signature
     template: Template | None = None
+    flagged: bool = True
+    """Whether it was an event. Normal rows that were none cannot explain an event away."""
 
 
 @storable
@@ -103,9 +111,11 @@ class Feedback:
         self, recording: Recording, scores: Scores, span: Span, ongoing: bool = False
     ) -> Pattern | None:
         """The marked stretch that some working rows resemble. They may be ``ongoing`` still."""
-        return self.nearest(self.residuals(recording, scores).signature(span), ongoing)
+        return self.nearest(self.residuals(recording, scores).signature(span), ongoing, event=True)
 
-    def nearest(self, signature: Signature, ongoing: bool = False) -> Pattern | None:
+    def nearest(
+        self, signature: Signature, ongoing: bool = False, event: bool = False
+    ) -> Pattern | None:
         """The closest pattern of the same kind.
 
         A dismissed one does not stand for a far larger stretch, nor a confirmed one for a far
@@ -115,6 +125,7 @@ class Feedback:
         for pattern in self.patterns:
             known = pattern.signature
             sized = known.is_reached_by(signature) if pattern.real else known.covers(signature)
+            sized &= pattern.real or pattern.flagged or not event
             if sized and (distance := known.distance(signature, ongoing)) <= 1:
                 larger = np.log2((signature.strength.max() + 0.1) / (known.strength.max() + 0.1))
                 distance += max(-larger if pattern.real else larger, 0)
@@ -140,10 +151,14 @@ class Feedback:
         """The same, with each stretch that was lowered or raised and the pattern behind it."""
         typical = threshold.typical
         rise = threshold.threshold(self.sensitivity) - typical
-        flagged = threshold.flags(scores.scores, self.sensitivity)
+        own = replace(threshold, limit=typical + (threshold.limit - typical) / self.bar)
+        events = own.flags(scores.scores, self.sensitivity)
         curve = self.reweighted(scores, typical)
-        # Only its likeness to a dismissed stretch may take an event away, and never a weight.
-        curve[flagged] = np.maximum(curve[flagged], scores.scores[flagged])
+        # A lower weight takes no event away, and a higher threshold takes one whole or not at all.
+        curve[events] = np.maximum(curve[events], scores.scores[events])
+        for start, stop in runs(events) if self.bar > 1 else ():
+            if (part := curve[start:stop]).max() > typical + rise:
+                np.maximum(part, typical + 1.001 * rise, out=part)
         flagged = threshold.flags(curve, self.sensitivity)
         if not (flagged.any() or any(pattern.real for pattern in self.patterns)):
             return replace(scores, scores=curve), []
@@ -151,7 +166,8 @@ class Feedback:
         confirmed = self._like_confirmed(residuals, curve, threshold)
         lowered = np.zeros_like(flagged)
         for span in spans_of(flagged, curve):
-            pattern = self.nearest(residuals.signature(span), ongoing=span[1] == len(curve))
+            ongoing, event = span[1] == len(curve), bool(events[slice(*span)].any())
+            pattern = self.nearest(residuals.signature(span), ongoing, event)
             if pattern is not None and not pattern.real:
                 lowered[slice(*span)] = True
                 causes.append((span, pattern))
@@ -195,12 +211,22 @@ class Feedback:
             if pattern.template is not None
             for span in pattern.template.matches(residuals.channel(pattern.signature.lead))
         ]
-        near = spans_of(threshold.flags(curve, NEAR_MISS * self.sensitivity), curve)
+        near = spans_of(threshold.flags(curve, _ALIKE_NEAR * self.sensitivity), curve)
         judged = (
             (span, self.nearest(residuals.signature(span)) or matched)
             for span, matched in candidates + [(span, None) for span in near]
         )
-        return [(span, pattern) for span, pattern in judged if pattern and pattern.real]
+        return [
+            (_core(span, residuals.channel(pattern.signature.lead, slice(*span))), pattern)
+            for span, pattern in judged
+            if pattern and pattern.real
+        ]
+
+
+def _core(span: Span, residual: FloatArray) -> Span:
+    """A stretch without the rows at its ends that hardly depart."""
+    far = np.flatnonzero(np.abs(residual) >= _CORE * np.abs(residual).max())
+    return span[0] + int(far[0]), span[0] + int(far[-1]) + 1
 
 
 def spans_of(flags: BoolArray, curve: FloatArray) -> list[Span]:

@@ -15,7 +15,9 @@ _PEAK, _SUSTAINED = 3.0, 1.0  # What noise alone reaches, in spreads: in one row
 _LEAST_COSINE = 0.6
 _WIDTH_RATIO = 3.0
 _ROUGHNESS_GAP = 0.7
-_LARGER, _SMALLER = 2.0, 0.5
+_LARGER, _SMALLER = 1.5, 0.65
+_DISTINCT = 1.3  # The least strength that tells a stretch from noise.
+_BALANCE_GAP = 0.5
 _SHORTEST_STUCK = 6
 
 
@@ -25,7 +27,7 @@ class Signature:
     strength: FloatArray
     """``(channels, 2)``: how far each channel went up and down. Noise reaches about 1."""
     width: int
-    """The rows in which the leading channel departs at least half as far as at its peak."""
+    """The rows in which the leading channel departs clearly, for the height of its peak."""
     roughness: float
     """Near 0 for a smooth departure, and near 1 for a spike or for noise."""
     stuck: bool
@@ -35,6 +37,12 @@ class Signature:
     def lead(self) -> int:
         """The channel that departs most."""
         return int(self.strength.max(axis=1).argmax())
+
+    @property
+    def balance(self) -> float:
+        """From 0 if the leading channel went only one way, to 1 if it went as far both ways."""
+        less, more = np.sort(np.maximum(self.strength[self.lead] - 1, 0))
+        return float(less / (more + 0.5))
 
     def distance(self, other: "Signature", ongoing: bool = False) -> float:
         """At most 1 for a stretch of the same kind, whatever its size.
@@ -47,16 +55,19 @@ class Signature:
         if ongoing and longer < 0:
             return turned
         rougher = abs(other.roughness - self.roughness) / _ROUGHNESS_GAP
-        return max(turned, abs(longer), rougher, 2.0 * (self.stuck != other.stuck))
+        if self.stuck or other.stuck:  # Which way a stuck value is off depends on when it stuck.
+            return max(abs(longer), 2.0 * ((self.stuck, self.lead) != (other.stuck, other.lead)))
+        return max(turned, abs(longer), rougher, abs(other.balance - self.balance) / _BALANCE_GAP)
 
     def covers(self, other: "Signature") -> bool:
         """Whether the other stretch goes not much farther than this one, in any channel."""
-        return bool((other.strength <= _LARGER * np.maximum(self.strength, 1)).all())
+        own = self.strength.max(axis=1, keepdims=True) if self.stuck else self.strength
+        return bool((other.strength <= _LARGER * np.maximum(own, 1)).all())
 
     def is_reached_by(self, other: "Signature") -> bool:
         """Whether the other stretch goes nearly as far as this one."""
         at = self.strength.argmax()
-        return bool(other.strength.flat[at] >= _SMALLER * self.strength.flat[at])
+        return bool(other.strength.flat[at] >= max(_SMALLER * self.strength.flat[at], _DISTINCT))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +97,10 @@ class Residuals:
         strength = np.maximum(sides.max(axis=0) / _PEAK, _sustained(sides) / _SUSTAINED)
         lead = int(strength.max(axis=1).argmax())
         own, moves = z[:, lead], np.diff(self.values[slice(*span), lead])
+        peak = np.abs(own).max()
         return Signature(
             strength,
-            int(np.count_nonzero(np.abs(own) >= np.abs(own).max() / 2)),
+            int(np.count_nonzero(np.abs(own) >= max(peak / 4, min(peak / 2, _PEAK)))),
             float(np.square(np.diff(own)).sum() / (2 * np.square(own).sum() + 1e-12)),
             bool(len(moves) >= _SHORTEST_STUCK and np.mean(moves == 0) > 0.5),
         )

@@ -10,6 +10,7 @@ from tsad.data.read_log import listing
 from tsad.errors import InputError
 from tsad.events.feedback import NEAR_MISS, Feedback, Pattern, Reweighting, Template, spans_of
 from tsad.events.signature import Residuals, Signature
+from tsad.kernels.windows import runs
 from tsad.scoring.normalise import Normaliser
 from tsad.store.run import Learned, Run
 from tsad.types import BoolArray, Span
@@ -24,6 +25,7 @@ _MOST_TEMPLATE_ROWS = 0.03  # A template that matches more of the series describ
 _MOST_PER_MARK = 20
 _WEIGHT_STEP = 0.1
 _LEAST_KINDS = 3
+_ADDED_PER_MARK = 6  # A lower threshold may add so many events for each confirmed near miss.
 _MOST_CANDIDATES = 200
 
 
@@ -86,10 +88,14 @@ def suggest(run: Run, within: Span | None = None) -> Span | None:
     curve, rows = run.scoring.scores, len(run.scoring.scores)
     events = [event.span for event in run.found if run.verdict_on(event.span) is None]
     taken = run.working_flags | run.feedback.mask(True, rows) | run.feedback.mask(False, rows)
-    near = [span for span in near_misses(run) if not taken[slice(*span)].any()]
     start, stop = within or (0, rows)
-    spans = [(a, b) for a, b in events + near if start <= a and b <= stop][:_MOST_CANDIDATES]
-    if not spans:
+    for factor in (NEAR_MISS, 2 * NEAR_MISS, 4 * NEAR_MISS):
+        near = [span for span in near_misses(run, factor) if not taken[slice(*span)].any()]
+        if spans := [(a, b) for a, b in events + near if start <= a and b <= stop][
+            :_MOST_CANDIDATES
+        ]:
+            break
+    else:
         return None
     residuals = _residuals(run)
     signatures = [residuals.signature(span) for span in spans]
@@ -105,10 +111,10 @@ def suggest(run: Run, within: Span | None = None) -> Span | None:
     return spans[int(np.argmax(worth))]
 
 
-def near_misses(run: Run) -> list[Span]:
-    """The stretches that a higher sensitivity would add as events, strongest first."""
+def near_misses(run: Run, factor: float = NEAR_MISS) -> list[Span]:
+    """The stretches that so many times the sensitivity would add as events, strongest first."""
     curve = run.scoring.scores
-    wider = spans_of(run.cutoff.flags(curve, NEAR_MISS * run.sensitivity), curve)
+    wider = spans_of(run.cutoff.flags(curve, factor * run.sensitivity), curve)
     return [span for span in wider if not run.listed[slice(*span)].any()]
 
 
@@ -149,7 +155,7 @@ def _patterns(run: Run, residuals: Residuals) -> _Marked:
         for part in parts:
             signature = residuals.signature(part)
             template = _template(residuals, signature, part, run.listed) if real else None
-            marked.append((part, Pattern(real, origin, signature, template)))
+            marked.append((part, Pattern(real, origin, signature, template, bool(inside))))
     return marked
 
 
@@ -224,11 +230,20 @@ def _bar(run: Run, marked: _Marked) -> tuple[float, str]:
     if len(kinds := _kinds([pattern for _, pattern in alarms])) >= _LEAST_KINDS:
         height, pattern = alarms[len(alarms) - len(kinds) // 2 - 1]
         return min(1.02 * height, (height + weakest) / 2), pattern.origin
-    floor = max((height for height, _ in false if height <= 1), default=0)
-    missed = [(h, pattern) for h, pattern in heights if pattern.real and max(floor, 0.7) < h <= 1]
-    if missed and not any(height > 1 for height, _ in false):
-        return max(0.98 * missed[0][0], floor), missed[0][1].origin
-    return 1.0, ""
+    return _lower_bar(run, [(height, pattern) for height, pattern in heights if height <= 1])
+
+
+def _lower_bar(run: Run, missed: Sequence[tuple[float, Pattern]]) -> tuple[float, str]:
+    """The bar that most of the verdicts under the threshold agree with, if it floods nothing."""
+    best, most, agreeing, confirmed = (1.0, ""), 0, 0, 0
+    events = len(runs(run.detected))
+    for height, pattern in reversed(missed):
+        agreeing, confirmed = agreeing + (1 if pattern.real else -1), confirmed + pattern.real
+        if agreeing > most and height > 1 / NEAR_MISS:
+            flags = run.cutoff.flags(run.scoring.scores, run.sensitivity / (bar := 0.98 * height))
+            if len(runs(flags)) - events <= _ADDED_PER_MARK * confirmed:
+                best, most = (bar, pattern.origin), agreeing
+    return best
 
 
 def _kinds(patterns: Sequence[Pattern]) -> list[Pattern]:
