@@ -49,7 +49,7 @@ def resident_megabytes(process: int) -> float:
 def bench_stream(rows: int) -> None:
     """Pipe stamped rows through the real command, as fast as it takes them."""
     with tempfile.TemporaryDirectory() as folder:
-        model = Path(folder, "model")
+        model = Path(folder, "model.tsad")
         tsad.create().fit({"value": wave(10_000, np.random.default_rng(0))}).save(model)
         command = [sys.executable, "-m", "tsad", "stream", str(model)]
         started = time.perf_counter()

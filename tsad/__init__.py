@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from tsad.detectors.checks import check_detector
     from tsad.detectors.loading import load
     from tsad.detectors.registry import create, methods, register
+    from tsad.monitoring.monitor import Monitor
     from tsad.monitoring.stream import Stream
     from tsad.runs.repair import repair
 else:
@@ -29,6 +30,7 @@ else:
         __name__,
         {
             "Detector": "detectors.base",
+            "Monitor": "monitoring.monitor",
             "Result": "api",
             "Stream": "monitoring.stream",
             "check_detector": "detectors.checks",
@@ -47,6 +49,7 @@ else:
 __all__ = [
     "Detector",
     "InputError",
+    "Monitor",
     "Result",
     "Stream",
     "check_detector",

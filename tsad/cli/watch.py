@@ -1,8 +1,204 @@
 """``tsad watch``: alerts as rows arrive."""
 
+import json
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tsad.cli import options, terminal
+from tsad.cli.reading import with_reading
 from tsad.errors import InputError
+from tsad.io.options import ReadOptions
+
+if TYPE_CHECKING:
+    from tsad.monitoring.fleet import Report
+    from tsad.monitoring.sources import Source
 
 
-def command() -> None:
-    """Raise alerts as rows arrive."""
-    raise InputError("tsad watch is not built yet; use tsad stream.")
+def _option(panel: str, metavar: str | None, help: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, **more)
+
+
+@with_reading("sheet")
+def command(
+    reading: ReadOptions,
+    file: Annotated[
+        Path | None, typer.Argument(help="CSV or JSON lines.", show_default="standard input")
+    ] = None,
+    follow: Annotated[
+        bool, _option("Sources", None, "Keep reading as the file grows.", "--follow", "-f")
+    ] = False,
+    prometheus: Annotated[str | None, _option("Sources", "URL", "Poll this server.")] = None,
+    query: Annotated[str | None, _option("Sources", "PROMQL", "What to poll.")] = None,
+    step: Annotated[
+        str | None,
+        _option("Sources", "DURATION", "Between samples.", show_default="as scraped, or 1m"),
+    ] = None,
+    since: Annotated[
+        str | None,
+        _option("Sources", "DURATION", "How far to backfill.", show_default="20,160 steps"),
+    ] = None,
+    mqtt: Annotated[str | None, _option("Sources", "URL", "Subscribe at this broker.")] = None,
+    topic: Annotated[list[str] | None, _option("Sources", "T", "May be repeated.")] = None,
+    history: Annotated[
+        Path | None, _option("Sources", "FILE", "Earlier rows to learn from first.")
+    ] = None,
+    sensitivity: options.Sensitivity = None,
+    direction: Annotated[
+        str | None, typer.Option(metavar="up|down", help="Alert only on this side.")
+    ] = None,
+    feedback: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN_OR_MODEL", help="Raise nothing like its dismissed events."),
+    ] = None,
+    max_series: Annotated[int, _option("Fleets", "N", "The most series kept.", min=1)] = 20_000,
+    shard: Annotated[
+        str | None, _option("Fleets", "I/N", "Watch only part I of N, from 0/N.")
+    ] = None,
+    state: Annotated[
+        Path | None, _option("Restarts", "DIR", "Save here, and go on from here.")
+    ] = None,
+    save_every: Annotated[str, _option("Restarts", "DURATION", "Between snapshots.")] = "1m",
+    alertmanager: Annotated[str | None, _option("Destinations", "URL", "Send alerts here.")] = None,
+    webhook: Annotated[str | None, _option("Destinations", "URL", "Post alerts as JSON.")] = None,
+    scores: Annotated[
+        Path | None, _option("Destinations", "FILE", "Keep every row's score, as CSV.")
+    ] = None,
+    metrics_port: Annotated[
+        int | None, _option("Destinations", "N", "Serve scores and health.", min=1, max=65_535)
+    ] = None,
+    metrics_host: Annotated[
+        str, _option("Destinations", "ADDRESS", "Where the metrics are served.")
+    ] = "127.0.0.1",
+    quiet: options.Quiet = False,
+) -> None:
+    """Raise alerts as rows arrive, for one series or many, with no training step.
+
+    Each alert is one line: readable on a terminal, and JSON elsewhere.
+    """
+    stop = threading.Event()
+    with ExitStack() as stack:
+        stack.enter_context(_stopped_by_signals(stop))
+        stack.enter_context(_logging(quiet))
+
+        from tsad.monitoring import checkpoints, destinations, exporter
+        from tsad.monitoring.fleet import Fleet, Shard
+        from tsad.monitoring.prometheus import seconds
+        from tsad.monitoring.service import Problems, ScoreFile, Service
+        from tsad.monitoring.sources import read_history
+        from tsad.store.atomic import check_target
+
+        if sum(given is not None for given in (file, prometheus, mqtt)) > 1:
+            raise InputError("Give one source: a file, --prometheus or --mqtt.")
+        if (prometheus is None) != (query is None) or (prometheus is None and (step or since)):
+            raise InputError("--prometheus needs --query, and --query, --step and --since need it.")
+        if (mqtt is None) != (not topic):
+            raise InputError("--mqtt and --topic go together.")
+        problems = Problems()
+        if prometheus is not None and query is not None:
+            source = _prometheus(prometheus, query, step, since)
+        elif mqtt is not None:
+            source = _mqtt(mqtt, topic or [], reading, problems, durable=state is not None)
+        else:
+            source = _text(file, reading, problems, follow)
+        settings = {"direction": direction, "feedback": feedback}
+        settings |= {} if sensitivity is None else {"sensitivity": sensitivity}
+        fleet = Fleet(problems, settings, max_series, Shard.parse(shard or "0/1"))
+        service = Service(source, fleet, problems, _show, save_every=seconds(save_every), stop=stop)
+        if alertmanager is not None:
+            service.destinations.append(destinations.Alertmanager(alertmanager))
+        if webhook is not None:
+            service.destinations.append(destinations.Webhook(webhook))
+        if scores is not None:
+            check_target(scores, file or "-", history, feedback)
+            service.scores = ScoreFile(scores, bool(reading.group_by or prometheus or mqtt))
+        if history is not None and not history.is_file():
+            raise InputError(f"Cannot read {history}: there is no such file.")
+        if state is not None:
+            service.checkpoints = stack.enter_context(checkpoints.opened(state))
+        if metrics_port is not None:
+            stack.enter_context(exporter.exposing(service, metrics_host, metrics_port))
+        service.run(() if history is None else read_history(history, reading, problems))
+
+
+def _text(file: Path | None, reading: ReadOptions, report: "Report", follow: bool) -> "Source":
+    from tsad.monitoring.sources import TextSource
+
+    path = None if str(file) == "-" else file
+    if path is None and sys.stdin.isatty():
+        raise InputError("Give a file, --prometheus or --mqtt, or pipe rows to standard input.")
+    if path is not None and (path.is_dir() or not (follow or path.exists())):
+        raise InputError(f"Cannot read {path}: there is no such file.")
+    return TextSource(path, reading, report, follow)
+
+
+def _prometheus(url: str, query: str, step: str | None, since: str | None) -> "Source":
+    from tsad.monitoring.endpoint import Endpoint
+    from tsad.monitoring.prometheus import seconds
+    from tsad.monitoring.sources import PrometheusSource
+
+    spacing, span = (None if text is None else seconds(text) for text in (step, since))
+    if spacing is not None and spacing < 0.01:
+        raise InputError("--step must be at least 10ms.")
+    return PrometheusSource(Endpoint("Prometheus", url), query, spacing, span)
+
+
+def _mqtt(
+    url: str, topics: list[str], reading: ReadOptions, report: "Report", durable: bool
+) -> "Source":
+    from tsad.monitoring.endpoint import Endpoint
+    from tsad.monitoring.sources import MqttSource
+
+    broker = Endpoint("MQTT", url if "://" in url else f"mqtt://{url}", ("mqtt", "mqtts", "tcp"))
+    return MqttSource(broker, topics, reading, report, durable)
+
+
+def _show(alert: dict[str, Any]) -> None:
+    from tsad.monitoring.alerts import readable
+
+    line = terminal.printable(readable(alert)) if sys.stdout.isatty() else json.dumps(alert)
+    print(line, flush=True)
+
+
+@contextmanager
+def _logging(quiet: bool) -> Iterator[None]:
+    """Plain lines on standard error: a spinner would never end."""
+
+    class Printable(logging.Formatter):
+        def format(self, record: logging.LogRecord) -> str:
+            return terminal.printable(record.getMessage())
+
+    handler = logging.StreamHandler()
+    handler.setFormatter(Printable())
+    handler.setLevel(logging.ERROR if quiet else logging.WARNING)
+    terminal.log.addHandler(handler)
+    try:
+        yield
+    finally:
+        terminal.log.removeHandler(handler)
+
+
+@contextmanager
+def _stopped_by_signals(stop: threading.Event) -> Iterator[None]:
+    """The first signal lets the batch finish and the state be saved. A second one does not wait."""
+
+    def handle(number: int, frame: Any) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGTERM, signal.SIGINT) if main else ()
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

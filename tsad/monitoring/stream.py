@@ -16,8 +16,8 @@ from tsad.detectors.base import Detector
 from tsad.detectors.loading import load
 from tsad.errors import InputError
 from tsad.io.options import ReadOptions
-from tsad.io.reader import as_array
 from tsad.io.writing import csv_rows
+from tsad.monitoring.rows import floats
 from tsad.types import BoolArray, FloatArray, IntArray
 
 HEADER = "time,score,is_anomaly\n"
@@ -129,8 +129,8 @@ class Stream:
                 keys = [keys[at] for at in names.match_channels(channels, list(map(str, keys)))]
             elif times is not None:
                 keys = [key for key in keys if rows[key].dtype.kind != "M"]
-            rows = np.column_stack([_floats(rows[key]) for key in keys])
-        values = _floats(rows)
+            rows = np.column_stack([floats(rows[key]) for key in keys])
+        values = floats(rows)
         if values.ndim < 2 and (len(channels) == 1 or values.size in (0, len(channels))):
             values = values.reshape(-1, len(channels))
         if values.shape[1:] != (len(channels),):
@@ -139,13 +139,6 @@ class Stream:
                 f"but got the shape {values.shape}."
             )
         return np.where(np.abs(values) < 1e300, values, np.nan), times
-
-
-def _floats(cells: Any) -> FloatArray:
-    try:
-        return np.asarray(as_array(cells), dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"A stream takes rows of numbers: {error}.") from error
 
 
 def _axis(times: Any, rows: int) -> TimeAxis | None:

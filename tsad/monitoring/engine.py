@@ -1,0 +1,289 @@
+"""The compiled loop that takes a series through its rows."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tsad.kernels.compiler import kernel
+from tsad.monitoring import calibration, experts, incidents, seasons
+from tsad.monitoring.state import (
+    DAY,
+    FIRST_ROWS,
+    HISTORY,
+    LEVEL,
+    PERIOD,
+    SHIFT,
+    SPIKE,
+    WARM_UP,
+    WEEK,
+)
+
+LEAP = 100
+"""A row this many steps ahead may bear a wrong time, so the rows that it passed are not late."""
+
+_LARGEST = 1e100
+_LINEAR_SHARE = 0.15  # The scale is linear below this share of a typical value.
+_COOLING_ROWS = 67  # After an incident the bar is raised, so that alerts do not flap.
+_COOLING = 1.7
+
+
+@kernel()
+def advance(
+    state: Any,
+    channels: Any,
+    moments: Any,
+    values: Any,
+    times: Any,
+    scores: Any,
+    flags: Any,
+    start: int,
+    limit: float,
+    direction: int,
+    recount: bool,
+) -> int:
+    """Score the rows from ``start``, stop after one that fires or resolves, and return the next.
+
+    ``times`` holds each row's instant and its wall clock in seconds. ``limit`` is the normal
+    deviate that raises an alert. A row that is late or repeated gets the score -1, and with
+    ``recount`` no number.
+    """
+    series = state[0]
+    for row in range(start, len(values)):
+        scores[row], flags[row] = -1.0, False
+        instant, clock = times[row, 0], times[row, 1]
+        in_order = _keep_time(series, instant)
+        series.rows += in_order or not recount
+        if not in_order:
+            continue
+        strongest, firing = 0.0, False
+        for index in range(len(channels)):
+            channel, x = channels[index], values[row, index]
+            channel.z, channel.flagged = 0.0, 0
+            if abs(x) < _LARGEST:
+                _read(channel, x, instant, clock, series.step, limit, direction)
+            strongest = max(strongest, channel.z)
+            if channel.incident.open and not channel.incident.muted:
+                firing = True
+                flags[row] |= channel.flagged != 0
+        if len(moments) > 1:
+            _relate(channels, moments)
+        scores[row] = max(calibration.surprise(strongest) - math.log10(len(channels)), 0.0)
+        series.score = scores[row]
+        if firing != series.firing:
+            series.firing = firing
+            return row + 1
+    return len(values)
+
+
+@kernel()
+def _keep_time(series: Any, instant: float) -> bool:
+    """Whether the row is in order. Follows the usual step, and the longest usual gap."""
+    if not math.isfinite(instant):
+        return False
+    if series.timed and not instant > series.time:
+        leapt = series.timed > 2 and series.time - series.earlier > LEAP * series.step
+        if not (leapt and series.earlier < instant < series.time):
+            return False
+        series.time = series.earlier
+    if series.timed:
+        gap = instant - series.time
+        if series.timed == 1 or (series.timed < 4 and gap < series.step):
+            series.step = gap
+        change = 1 + 1 / min(series.timed, 50)
+        series.step = min(max(gap, series.step / change), series.step * change)
+        series.gap = max(0.999 * series.gap, min(gap, 2 * max(series.gap, series.step)))
+    series.earlier, series.time = series.time, instant
+    series.timed += 1
+    return True
+
+
+@kernel()
+def _read(
+    channel: Any, x: float, instant: float, clock: float, step: float, limit: float, direction: int
+) -> None:
+    """Take a reading: as it is, or as a rate if the channel only climbs, but for restarts."""
+    change = x - channel.last_reading if channel.readings else 0.0
+    channel.rises += (change > 0) - channel.rises / 2000
+    channel.falls += (change < 0) - channel.falls / 2000
+    channel.falling = channel.falling + 1 if change < 0 else 0
+    channel.fractional |= x != math.floor(x)
+    if change and (channel.resolution == 0 or abs(change) < channel.resolution):
+        channel.resolution = abs(change)
+    if channel.falling >= 3:
+        channel.falls = max(channel.falls, 0.25 * channel.rises)
+    climbs = channel.rises >= 6 and channel.falls * (6 if channel.counter else 15) <= channel.rises
+    if climbs != channel.counter:
+        channel.counter = climbs
+        if channel.readings >= FIRST_ROWS:
+            _start_again(channel)
+    channel.readings += 1
+    if channel.readings <= FIRST_ROWS:
+        held = channel.first[(channel.readings - 1) % FIRST_ROWS]
+        held[0], held[1], held[2] = x, instant, clock
+        channel.last_reading, channel.observed = x, x
+        if channel.readings == FIRST_ROWS:
+            _settle(channel, step)
+            for row in range(FIRST_ROWS):
+                held = channel.first[row]
+                _take(channel, held[0], held[1], held[2], limit, direction)
+    else:
+        _take(channel, x, instant, clock, limit, direction)
+
+
+@kernel()
+def _start_again(channel: Any) -> None:
+    channel.readings = channel.rows = channel.stored = channel.period = 0
+    channel.incident.open = 0
+    channel.shift = channel.undo = channel.longest_run = channel.run = 0.0
+    for index in range(len(channel.bins)):
+        channel.bins[index].count = 0
+    for index in range(len(channel.models)):
+        model = channel.models[index]
+        model.count, model.offset, model.recent = 0, 0.0, 0.0
+        model.spread_count[:] = 0
+        for view in range(len(model.tails)):
+            calibration.reset(model.tails[view])
+    for tail in (channel.shape, channel.noise, channel.relation):
+        calibration.reset(tail)
+    channel.open_bins[0].count = channel.open_bins[1].count = 0
+
+
+@kernel()
+def _settle(channel: Any, step: float) -> None:
+    """Choose the scale from the first rows: logarithmic, unless values can be negative."""
+    held, total, count, largest, signed = channel.first, 0.0, 0, 0.0, False
+    for row in range(1, FIRST_ROWS):
+        x = max(held[row, 0] - held[row - 1, 0], 0.0) if channel.counter else held[row, 0]
+        signed, largest = signed or x < 0, max(largest, abs(x))
+        if x > 0:
+            total, count = total + math.log(x), count + 1
+    typical = math.exp(total / count) if count else 1.0
+    channel.unit = 100 * largest if signed else _LINEAR_SHARE * typical
+    if not channel.fractional:
+        channel.unit = max(channel.unit, 2.0)
+    channel.origin = 0.0 if signed else math.asinh(typical / channel.unit)
+    channel.step, channel.best = step, LEVEL
+    channel.last_reading, channel.last_time = np.inf, held[0, 1] - step
+    channel.low = np.inf
+
+
+@kernel()
+def _take(
+    channel: Any, reading: float, instant: float, clock: float, limit: float, direction: int
+) -> None:
+    steps = (instant - channel.last_time) / channel.step
+    x = reading
+    if channel.counter:
+        x = (reading - channel.last_reading) / (steps if steps > 0 else 1.0)
+    channel.last_reading, channel.last_time = reading, instant
+    if 1.5 < steps < HISTORY / 8 and channel.period:  # Missed rows must not shift the phase.
+        for _ in range(round(steps) - 1):
+            seasons.store(channel, seasons.periods_ago(channel)[0])
+    if channel.counter and not 0 <= x < _LARGEST:  # A restart.
+        if channel.period:
+            seasons.store(channel, seasons.periods_ago(channel)[0])
+        return
+    _score(channel, x, clock, limit, direction)
+
+
+@kernel()
+def _score(channel: Any, x: float, clock: float, limit: float, direction: int) -> None:
+    incident = channel.incident
+    y = experts.stabilised(channel, x)
+    if x == channel.last_value and channel.rows:
+        channel.run += 1
+    else:
+        if not incident.open:
+            channel.longest_run = max(channel.longest_run, channel.run)
+        channel.run = 0
+    experts.predict(channel, x, y, clock)
+    if not incident.open or not channel.models[channel.best].ready:
+        channel.best = experts.choose(channel)
+    model = channel.models[channel.best]
+    experts.rank(channel)
+    distance = seasons.compare(
+        channel, y, channel.best == LEVEL or not (incident.open or abs(model.z) > 10)
+    )
+    channel.shape.value = 0.0 if math.isnan(distance) else distance
+    roughness = min(abs(model.z - channel.roughness), 6.0)
+    channel.noise.value += (roughness - channel.noise.value) * 2 / (experts.NOISE_ROWS + 1)
+    channel.roughness, channel.last_value, channel.observed = model.z, x, x
+    experts.set_band(channel, limit)
+
+    z, kind, size = 0.0, SPIKE, 0.0
+    if channel.rows >= WARM_UP:
+        z, kind, size = experts.judge(channel, x, y, clock)
+    unwanted = direction != 0 and (direction * model.z <= 0 or (kind > SHIFT and abs(model.z) < 2))
+    incident.since += 1
+    bar = limit
+    if incident.peak and incident.since < _COOLING_ROWS and not (incident.open or incident.muted):
+        bar *= 1 + _COOLING * (1 - incident.since / _COOLING_ROWS)
+    faulty = False
+    if z >= bar and (not incident.open or (incident.muted and not unwanted and kind == SPIKE)):
+        if incidents.returns(channel):
+            return
+        incidents.begin(channel, z, kind, size, unwanted)
+        faulty = True
+    elif incident.open:
+        faulty = incidents.follow(channel, x, z, limit, clock)
+    else:
+        experts.learn(channel, x)
+        channel.low = min(channel.low, y)
+    channel.z, channel.flagged = 0.0 if unwanted else z * limit / bar, faulty
+
+    # Suspects stay out of the history. A season's median outvotes them, unless they recur.
+    instead = model.expected if faulty else y
+    seasons.store(channel, y if channel.best == LEVEL else instead)
+    if not (faulty and incident.stuck):
+        for index in (DAY, WEEK):
+            first, bins, number = seasons.locate(channel.step, clock, index == WEEK)
+            if bins:
+                seasons.remember(channel, index - DAY, first + number % bins, number, y, instead)
+    channel.rows += 1
+    if channel.rows % 32 == 0 and not incident.open:
+        period = seasons.find_period(channel)
+        if period and not _is_alike(period, channel.period):
+            channel.models[PERIOD].count = 0
+            for view in range(len(channel.models[PERIOD].tails)):
+                calibration.reset(channel.models[PERIOD].tails[view])
+        channel.period = period
+
+
+@kernel()
+def _is_alike(period: int, other: int) -> bool:
+    """Whether two periods are nearly equal, or one is a multiple of the other."""
+    if other == 0:
+        return False
+    return min(period % other, other % period) <= 2 or abs(period - other) <= 0.1 * period
+
+
+@kernel()
+def _relate(channels: Any, moments: Any) -> None:
+    """Judge each channel by the one that it follows most closely, for the next row's verdict.
+
+    ``moments`` holds running covariances of the residuals from the level.
+    """
+    count = len(moments)
+    normal = True
+    for i in range(count):
+        normal = normal and not channels[i].incident.open
+    for i in range(count):
+        channel = channels[i]
+        own = channel.models[LEVEL].residual
+        closest, fit = -1, 0.8
+        for j in range(count):
+            shared = moments[i, j] ** 2 / (moments[i, i] * moments[j, j] + 1e-300)
+            if j != i and shared > fit:
+                closest, fit = j, shared
+        z = 0.0
+        if closest >= 0 and channel.rows > WARM_UP and not channels[closest].incident.open:
+            other = channels[closest].models[LEVEL].residual
+            left = own - other * moments[i, closest] / moments[closest, closest]
+            z = left / math.sqrt(moments[i, i] * max(1 - fit, 1e-4))
+        channel.relation.value += 0.4 * (min(max(z, -10.0), 10.0) - channel.relation.value)
+    if normal:
+        for i in range(count):
+            own, rate = channels[i].models[LEVEL].residual, 1 / min(channels[0].rows + 1, 1000)
+            for j in range(count):
+                moments[i, j] += rate * (own * channels[j].models[LEVEL].residual - moments[i, j])

@@ -1,0 +1,285 @@
+"""Many series that come and go, each with a monitor of its own, and an alert for silence."""
+
+import hashlib
+import heapq
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from tsad.data import names
+from tsad.data.read_log import count, listing, quote
+from tsad.errors import InputError
+from tsad.monitoring import alerts
+from tsad.monitoring.alerts import Alert
+from tsad.monitoring.engine import LEAP
+from tsad.monitoring.monitor import Answer, Monitor
+from tsad.monitoring.rows import Batch, is_dated, time_value
+from tsad.types import FloatArray
+
+MOST_SERIES = 20_000
+
+Report = Callable[[str, str, int], object]
+"""Hears of rows that were lost: the reason, a sentence, and how many."""
+
+_SILENT_STEPS, _SILENT_GAPS, _SILENT_SECONDS = 5, 2.5, 2.0
+_KEPT_SECONDS, _KEPT_STEPS = 7 * 86_400, 5000
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Part ``index`` of ``total``, counted from 0. A series has one part on every machine."""
+
+    index: int = 0
+    total: int = 1
+
+    @classmethod
+    def parse(cls, text: str) -> "Shard":
+        index, _, total = text.partition("/")
+        if not (index.isdecimal() and total.isdecimal() and 0 < int(total) >= int(index)):
+            raise InputError(f"--shard takes I/N, such as 0/4 to 3/4, not {text!r}.")
+        return cls(int(index) % int(total), int(total))
+
+    def holds(self, series: str) -> bool:
+        if self.total == 1:
+            return True
+        digest = hashlib.blake2b(series.encode(errors="replace"), digest_size=8).digest()
+        return int.from_bytes(digest) % self.total == self.index
+
+
+@dataclass(eq=False)
+class Member:
+    monitor: Monitor
+    heard: float = -math.inf
+    """The fleet's clock when the last row came."""
+    offset: float = 0.0
+    """Seconds from that row's instant to its wall clock."""
+    due: float | None = None
+    """When the series is next looked at."""
+    silence: Alert | None = None
+
+
+@dataclass(eq=False)
+class Fleet:
+    """``settings`` are those of each ``Monitor``."""
+
+    report: Report
+    settings: dict[str, Any] = field(default_factory=dict)
+    most: int = MOST_SERIES
+    shard: Shard = Shard()
+    members: dict[str, Member] = field(default_factory=dict, init=False)
+    clock: float = field(default=-math.inf, init=False)
+    """The newest time seen, plus the time for which a live source has been idle."""
+
+    def __post_init__(self) -> None:
+        checked = Monitor(**self.settings)
+        self.settings = self.settings | {"feedback": checked.feedback}
+        self.threshold = checked.threshold
+        self._due: list[tuple[float, str]] = []
+        self._silent: dict[str, None] = {}
+        self._leap: float | None = None
+        self._step, self._paused = 0.0, False
+
+    def push(
+        self, batch: Batch, scored: Callable[[str, FloatArray, Answer], object] | None = None
+    ) -> list[Alert]:
+        """Score a batch. ``scored`` is given each series' name, its rows' times and its answer."""
+        raised: list[Alert] = []
+        if self._paused and batch.series and batch.timing != "rows":
+            self.clock, self._paused = max(self.clock, float(batch.times[0, 0])), False
+            for one in self.members.values():
+                one.heard = self.clock
+        for name, rows in self._runs(batch):
+            if self.shard.holds(name) and (member := self._member(name, batch, rows, raised)):
+                self._score(member, batch, rows, raised, scored)
+            if batch.until is None and batch.timing != "rows":
+                for instant in batch.times[rows, 0][-2:].tolist():
+                    self._see(instant)
+                self._look(raised)
+        if batch.until is not None:
+            self.clock = max(self.clock, batch.until)
+        self.clock += 0.0 if self._paused else batch.waited
+        self._look(raised)
+        return raised
+
+    def pause(self) -> None:
+        """Do not count the time from now until the next row as anyone's silence."""
+        self._paused = True
+
+    def firing(self) -> list[Alert]:
+        members = list(self.members.values())
+        return [alert for one in members for alert in (one.monitor.alert, one.silence) if alert]
+
+    def snapshot(self) -> dict[str, Any]:
+        members = {
+            name: vars(member) | {"monitor": member.monitor.snapshot()}
+            for name, member in self.members.items()
+        }
+        clock = self.clock, self._leap, self._step, self._paused
+        return {"members": members, "clock": clock, "silent": list(self._silent)}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self.clock, self._leap, self._step, self._paused = snapshot["clock"]
+        for name, saved in snapshot["members"].items():
+            if self.shard.holds(name):
+                monitor = Monitor(**self.settings, name=name).restore(saved["monitor"])
+                self.members[name] = Member(**saved | {"monitor": monitor})
+        self._silent = {name: None for name in snapshot["silent"] if name in self.members}
+        self._due = sorted(
+            (one.due, name) for name, one in self.members.items() if one.due is not None
+        )
+
+    def _runs(self, batch: Batch) -> Iterator[tuple[str, slice]]:
+        """Rows go singly if they move the clock by which other series are judged."""
+        start = 0
+        for name, run in groupby(batch.series):
+            stop = start + len(list(run))
+            alone = len(self.members) == (name in self.members)
+            if alone or batch.until is not None or batch.timing == "rows":
+                yield name, slice(start, stop)
+            else:
+                yield from ((name, slice(row, row + 1)) for row in range(start, stop))
+            start = stop
+
+    def _member(self, name: str, batch: Batch, rows: slice, raised: list[Alert]) -> Member | None:
+        member, size = self.members.get(name), rows.stop - rows.start
+        if member is not None:
+            monitor = member.monitor
+            fits = monitor.channels == batch.channels or _places(monitor, batch)
+            if fits and monitor.accepts(batch.timing):
+                return member
+            if monitor.rows > 1:
+                about = f"its channels are {listing(monitor.channels)}"
+                about = "its times were of another kind" if fits else about
+                self.report("malformed", f"Skipped a row of {quote(name)}: {about}.", size)
+                return None
+        elif len(self.members) >= self.most:
+            if not self._silent:
+                limit = f"the limit of {self.most:,} series is reached; --max-series sets it"
+                self.report("over_limit", f"Skipped {quote(name)}: {limit}.", size)
+                return None
+            self._forget(next(iter(self._silent)), raised)
+        try:
+            monitor = Monitor(**self.settings, name=name, channels=batch.channels)
+        except InputError as error:
+            self.report("malformed", f"Skipped a row of {quote(name)}: {error}", size)
+            return None
+        self.members[name] = Member(monitor)
+        return self.members[name]
+
+    def _score(
+        self, member: Member, batch: Batch, rows: slice, raised: list[Alert], scored: Any
+    ) -> None:
+        monitor, values = member.monitor, batch.values[rows]
+        if monitor.channels != batch.channels:
+            given, values = values, np.full((len(values), len(monitor.channels)), np.nan)
+            for own, theirs in _places(monitor, batch):
+                values[:, own] = given[:, theirs]
+        times, before = None if batch.timing == "rows" else batch.times[rows], monitor.rows
+        answer = monitor.advance(values, times, batch.timing, recount=True)
+        taken = monitor.rows - before
+        if times is not None and taken < len(values):
+            late, when = (
+                len(values) - taken,
+                time_value(*times[answer.skipped][0].tolist(), batch.timing),
+            )
+            of = f" of {quote(monitor.name)}" if monitor.name else ""
+            self.report(
+                "late", f"Skipped {count(late, 'late or repeated row')}{of} at {when}.", late
+            )
+        if times is not None and taken:
+            self._hear(
+                member, times[~answer.skipped] if taken < len(values) else times, before, raised
+            )
+        raised += answer.alerts
+        if scored is not None and taken:
+            scored(monitor.name, batch.times[rows], answer)
+
+    def _hear(self, member: Member, times: FloatArray, row: int, raised: list[Alert]) -> None:
+        monitor = member.monitor
+        if member.silence is not None:
+            when = time_value(*times[0].tolist(), monitor.timing or "rows")
+            message = f"{_subject(monitor)} is reporting again"
+            raised.append(alerts.resolved(member.silence, when, row, message))
+            member.silence = member.due = None
+            del self._silent[monitor.name]
+        instant, clock = times[-1].tolist()
+        member.heard, member.offset = max(instant, self.clock), clock - instant
+        if member.due is None or monitor.rows < 50:
+            self._plan(member)
+
+    def _see(self, instant: float) -> None:
+        """Move the clock. A leap needs a second row to confirm it, since it may be a wrong time."""
+        if self._step and instant > self.clock + LEAP * self._step:
+            self._leap, instant = instant, min(instant, self._leap or self.clock)
+        else:
+            self._leap = None
+        self.clock = max(self.clock, instant)
+
+    def _deadline(self, member: Member) -> float:
+        _, step, gap = member.monitor.pace
+        dated = is_dated(member.monitor.timing or "rows")
+        if member.silence is not None or not gap:
+            return member.heard + max(
+                _KEPT_SECONDS * dated, _KEPT_STEPS * (step or self._step or 1)
+            )
+        self._step = step
+        return member.heard + max(_SILENT_STEPS * step, _SILENT_GAPS * gap, _SILENT_SECONDS * dated)
+
+    def _plan(self, member: Member) -> None:
+        deadline = self._deadline(member)
+        if member.due is None or deadline < member.due:
+            member.due = deadline
+            heapq.heappush(self._due, (deadline, member.monitor.name))
+
+    def _look(self, raised: list[Alert]) -> None:
+        while self._due and self._due[0][0] < self.clock:
+            due, name = heapq.heappop(self._due)
+            if (member := self.members.get(name)) is None or member.due != due:
+                continue
+            member.due = None
+            if (deadline := self._deadline(member)) < self.clock:
+                if member.silence is not None or not member.monitor.pace[2]:
+                    self._forget(name, raised)
+                    continue
+                raised.append(self._silence(member, deadline))
+            self._plan(member)
+
+    def _silence(self, member: Member, deadline: float) -> Alert:
+        """Its time follows from the series' own rows, so that a replay gives the same."""
+        monitor, timing = member.monitor, member.monitor.timing or "rows"
+        last, wait = monitor.pace[0], round(deadline - member.heard, 3)
+        since = time_value(last, last + member.offset, timing)
+        member.silence = alerts.firing(
+            monitor.name,
+            time_value(last + wait, last + wait + member.offset, timing),
+            monitor.rows,
+            monitor.threshold,
+            "silence",
+            channels=list(monitor.channels),
+            message=f"{_subject(monitor)} not reporting since {since}",
+        )
+        self._silent[monitor.name] = None
+        return member.silence
+
+    def _forget(self, name: str, raised: list[Alert]) -> None:
+        member = self.members.pop(name)
+        self._silent.pop(name, None)
+        monitor = member.monitor
+        when = time_value(self.clock, self.clock + member.offset, monitor.timing or "rows")
+        message = f"{_subject(monitor)} is gone, and is no longer watched"
+        for alert in filter(None, (monitor.alert, member.silence)):
+            raised.append(alerts.resolved(alert, when, monitor.rows, message))
+
+
+def _places(monitor: Monitor, batch: Batch) -> list[tuple[int, int]]:
+    """Where each of a monitor's channels stands in a batch."""
+    found = (names.match(name, batch.channels) for name in monitor.channels)
+    return [(own, theirs) for own, theirs in enumerate(found) if theirs is not None]
+
+
+def _subject(monitor: Monitor) -> str:
+    return listing(monitor.channels)

@@ -1,0 +1,109 @@
+"""All that a monitor knows of a series, as records of a fixed size that start as zeros.
+
+These layouts are the saved format: a change needs a new ``FORMAT``.
+"""
+
+import numpy as np
+
+FORMAT = 1
+
+FIRST_ROWS = 48
+"""Rows that are held back to choose a channel's scale, and then learned from."""
+WARM_UP = 64
+"""No alert is raised until a channel has had this many values."""
+HISTORY = 1536
+"""Rows kept for shapes and periods."""
+
+RAW, LEVEL, PERIOD, DAY, WEEK = range(5)
+"""The models. ``RAW`` is a level in the input's units; the rest use the stabilised scale."""
+MODELS = 5
+
+WINDOWS = (1, 1, 4, 16, 64)
+"""The rows over which a model's residual is summed. The first is its change from the last rows."""
+JUMP, POINT = 0, 1
+VIEWS = len(WINDOWS)
+
+CYCLES = 5
+DAY_BINS, WEEK_BINS, SPREAD_BINS = 288, 336, 24
+
+SPIKE, SHIFT, VARIANCE, SHAPE, FLAT, RELATION = range(6)
+"""Places in ``tsad.events.kinds.KINDS``."""
+
+
+def _record(floats: str = "", whole: str = "", **others: object) -> np.dtype:
+    fields: list = [(name, "<f8") for name in floats.split()]
+    fields += [(name, "<i8") for name in whole.split()]
+    for name, kind in others.items():
+        fields.append((name, *kind) if isinstance(kind, tuple) else (name, kind))
+    return np.dtype(fields, align=True)
+
+
+# How large a statistic usually gets. The pairs are for its upper and its lower side.
+TAIL = _record(
+    "value mean variance",
+    "count",
+    block=("<f8", 2),
+    worst=("<f8", 2),
+    waiting=("<f8", 2),
+    peak=("<f8", 2),
+    repeated=("<f8", 2),
+)
+
+MODEL = _record(
+    "offset cycles expected residual plain scale noise recent loss error z",
+    "count ready",
+    spread=("<f8", SPREAD_BINS),
+    spread_count=("<f8", SPREAD_BINS),
+    tails=(TAIL, VIEWS),
+)
+
+# One phase of a season: its mean in the last cycles, their median and how they differ.
+BIN = np.dtype(
+    [
+        ("cycles", "<f4", CYCLES),
+        ("median", "<f4"),
+        ("doubt", "<f4"),
+        ("swing", "<f4"),
+        ("count", "<i4"),
+    ]
+)
+
+OPEN_BIN = _record("total low high instead", "place number count suspect")
+
+INCIDENT = _record("size recovery moved peak habit", "open muted age calm faults since kind stuck")
+
+CHANNEL = _record(
+    "unit origin shift undo step resolution last_reading last_time rises falls last_value low "
+    "run longest_run roughness observed expected lower upper z",
+    "readings rows counter falling fractional head stored period best flagged accepted",
+    first=("<f8", (FIRST_ROWS, 3)),
+    incident=INCIDENT,
+    models=(MODEL, MODELS),
+    shape=TAIL,
+    noise=TAIL,
+    relation=TAIL,
+    open_bins=(OPEN_BIN, 2),
+    history=("<f4", HISTORY),
+    distance=("<f4", HISTORY),
+    mismatch=("<f4", HISTORY),
+    bins=(BIN, 2 * DAY_BINS + WEEK_BINS),
+)
+
+SERIES = _record("time earlier step gap score", "rows timed firing")
+
+MOST_RELATED = 64
+"""Relations are followed among this many leading channels, since they cost the square."""
+
+
+def check(channels: np.ndarray) -> None:
+    """Refuse saved records whose numbers would lead the compiled code outside its arrays."""
+    for values, stop in (
+        (channels["best"], MODELS),
+        (channels["head"], HISTORY),
+        (channels["stored"], HISTORY + 1),
+        (channels["period"], HISTORY),
+        (channels["incident"]["kind"], RELATION + 1),
+        (channels["bins"]["count"], 2**31),
+    ):
+        if values.min() < 0 or values.max() >= stop:
+            raise ValueError("a number is out of range")
