@@ -32,6 +32,8 @@ for _network in (
 class SelfScoringModule(WindowModule):
     """Trains a ``SelfScoring`` network. A row's error is its mean in the windows that judge it."""
 
+    network: SelfScoring
+
     def compare(self, batch: Batch) -> tuple[Tensor, Tensor]:
         errors = self(batch.windows)
         return errors, torch.zeros_like(errors)

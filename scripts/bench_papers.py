@@ -73,8 +73,7 @@ def kept(path: Path, work: Callable[[], Any]) -> Any:
 
 
 def cae(data: Path, cache: Path) -> None:
-    entries = leaderboard.sample(data, 2, 6000, ["ecg", "tsb-ad-m"])
-    entries += leaderboard.sample(data, 1, 3000, ["servers", "plants"])
+    entries = leaderboard.sample(data, 1, 3000, ["ecg", "tsb-ad-m", "servers", "plants"])
     leaderboard.run(entries, list(CAE_PR_AUC), cache)
     rows = leaderboard.results(entries, list(CAE_PR_AUC), cache)
     table = rows.pivot(index="method", columns="series", values="pr_auc")

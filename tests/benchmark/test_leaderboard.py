@@ -56,7 +56,8 @@ def test_it_resumes_and_writes_the_page(data):
     assert own.vus_pr.iloc[0] == tsad.metrics.vus_pr(recording.labels, scores, 10, "step")
     write_leaderboard(data / "page.md", rows, entries, 3000, "the command")
     page = (data / "page.md").read_text()
-    assert f"| `poly` | {own.vus_pr[:2].mean():.2f} / 0.30 |" in page and "`hbos`" not in page
+    assert f"| `poly` | {own.vus_pr[:2].mean():.2f} / 0.30 |" in page and "| `hbos`" not in page
+    assert "`hbos`" in page.partition("Not measured")[2]
     assert page.index("| `poly`") < page.index("| `random`") and (data / "page.png").is_file()
 
     leaderboard.forget(entries[:1], ["poly"], folder)

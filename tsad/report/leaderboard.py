@@ -10,6 +10,7 @@ from tsad.benchmark import significance
 from tsad.benchmark.accuracy import interval
 from tsad.benchmark.candidates import RANDOM
 from tsad.benchmark.leaderboard import Entry, published_scores
+from tsad.detectors.registry import methods
 from tsad.store.atomic import replacing
 
 _TSB_AD = {
@@ -50,6 +51,7 @@ written by:
 
 The sample is small, so read the intervals: only large gaps mean anything. [The papers](papers.md)
 has comparisons on each paper's own kind of data, and `--series` enlarges the sample.
+The pretrained selectors have learned from other series of the NAB, MSL and SMD collections.
 
 ## Accuracy and time
 
@@ -97,13 +99,13 @@ def write_leaderboard(
     """Write the page, and beside it the diagram, from ``benchmark.leaderboard.results``."""
     scores = rows.pivot(index=["suite", "series"], columns="method", values="vus_pr")
     scores = scores[scores.mean().sort_values(ascending=False, kind="stable").index]
-    ranks, methods = significance.mean_ranks(scores), rows.groupby("method")
+    ranks, grouped = significance.mean_ranks(scores), rows.groupby("method")
     difference = significance.critical_difference(scores.shape[1], len(scores))
     accuracy = {
         "VUS-PR": scores.apply(interval),
         "Mean rank": ranks.map("{:.1f}".format),
-        "ROC-AUC": methods["roc_auc"].mean().map("{:.2f}".format),
-        "Seconds": methods["seconds"].mean().map("{:.2f}".format),
+        "ROC-AUC": grouped["roc_auc"].mean().map("{:.2f}".format),
+        "Seconds": grouped["seconds"].mean().map("{:.2f}".format),
     }
     sample = [
         (entry.suite, f"`{entry.series.name}`", *entry.recording.values.shape) for entry in entries
@@ -143,6 +145,8 @@ def _failures(rows: pd.DataFrame) -> str:
     failed = rows[rows["error"] != ""]
     notes = [f"`{row.method}` on `{row.series}`: {row.error}" for row in failed.itertuples()]
     lead = "These runs failed, and count as `random`." if notes else "No run failed."
+    if missing := sorted({*methods()} - {*rows["method"]}):
+        notes.append(f"Not measured: {', '.join(f'`{name}`' for name in missing)}.")
     return textwrap.fill(" ".join([lead, *notes]), 100, break_on_hyphens=False)
 
 
