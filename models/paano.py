@@ -9,7 +9,7 @@ from torch import Tensor
 from tsad.kernels.kmeans import fit_kmeans
 from tsad.models.data import Batch
 from tsad.models.inference import evaluating, in_batches, placed
-from tsad.models.networks.paano import MOST_SHIFT
+from tsad.models.networks.paano import MOST_SHIFT, PatchEncoder
 from tsad.models.self_scoring import SelfScoringModule
 
 _PATCHES_PER_CENTRE = 10
@@ -18,6 +18,8 @@ _RECENT_BATCHES = 8
 
 class PatchModule(SelfScoringModule):
     """Refills the bank from each epoch's last batches, so that any checkpoint can score."""
+
+    network: PatchEncoder
 
     def __init__(self, **shared: Any) -> None:
         super().__init__(**shared)

@@ -15,6 +15,7 @@ from tsad.models.networks import (
     usad,
     variational,
 )
+from tsad.models.networks.self_scoring import SelfScoring
 
 # A checkpoint opens only with a network that is registered.
 for _network in (

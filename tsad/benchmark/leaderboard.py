@@ -193,7 +193,8 @@ def published_scores(entries: Iterable[Entry]) -> dict[str, pd.DataFrame]:
 
 def _score(method: str, entry: Entry, limit: float) -> _Result:
     detector, recording = Candidate.parse(method).create(), entry.recording
-    scores, started = np.empty(0), time.process_time()
+    scores: FloatArray = np.empty(0)
+    started = time.process_time()
     try:
         with _cpu_limit(limit):
             outcome = attempt(partial(detect_run, detector, recording), entry.train_rows)

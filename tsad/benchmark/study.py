@@ -118,7 +118,9 @@ def run_study(
 
     scores = rows.pivot(index="series", columns="method", values="vus_pr")
     groups = rows.groupby("series")[["collection", "anomaly"]].first()
-    measured = {item.name: item.read().labels for item in series if item.name in groups.index}
+    measured: dict[str, Any] = {
+        item.name: item.read().labels for item in series if item.name in groups.index
+    }
     groups = groups.join(pd.DataFrame(map(anomaly_groups, measured.values()), list(measured)))
     picks = baselines(scores[list(members)], groups["collection"], labelled, pretraining.seed)
     picks[BEST_IN_TRAINING] = scores[best]
