@@ -141,7 +141,7 @@ def test_a_member_that_fails_is_left_out_and_reported(monkeypatch):
 def test_no_time_at_all_still_gives_a_result():
     result = tsad.detect(plant(wave(), "shape", 900)[0], budget=0)
     assert (
-        list(result.members) == ["multiscale_knn", "expected_value", "deviation"]
+        list(result.members) == ["multiscale_knn", "expected_value", "deviation", "residual"]
         and "spike" in result.insight.failures
     )
     assert_one_tight_event(result, 900, 950)

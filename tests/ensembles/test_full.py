@@ -30,7 +30,7 @@ def test_a_saved_run_is_ranked_again_without_its_networks(result, tmp_path):
 def test_a_budget_cuts_the_least_valuable_members_first():
     result = tsad.detect(plant(wave(), "shape", 700)[0], "full", budget=0)
     assert (
-        list(result.members) == ["multiscale_knn", "expected_value", "deviation"]
+        list(result.members) == ["multiscale_knn", "expected_value", "deviation", "residual"]
         and "tsap" in result.insight.failures
     )
     assert result.flags[710:740].all()

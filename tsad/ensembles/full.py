@@ -10,6 +10,7 @@ import numpy as np
 from tsad.detectors.registry import create
 from tsad.detectors.settings import setting
 from tsad.ensembles.auto import Auto
+from tsad.ensembles.auto.router import Features
 from tsad.ensembles.autotsad.pool import QUICK, make_pool, period_and_window
 from tsad.ensembles.autotsad.quality import measure_quality
 from tsad.ensembles.autotsad.training import make_training_data
@@ -42,15 +43,13 @@ class Full(Auto):
 
     device: str = setting("auto", "Where the networks compute: auto, cpu, cuda, cuda:1 or mps.")
 
-    def _members(
-        self, context: EnsembleContext, weights: Mapping[str, float]
-    ) -> list[WeightedMember]:
+    def _members(self, context: EnsembleContext, features: Features) -> list[WeightedMember]:
         window = min(period_and_window(context.segments)[1], _LONGEST_WINDOW)
         network = partial(create, seed=self.seed, device=self.device)
         learner = partial(network, smoothing=window / 8)
         extra = partial(WeightedMember, weight=0.0, scale="relative")
         return [
-            *super()._members(context, weights),
+            *super()._members(context, features),
             *map(extra, make_pool(_CLASSICAL, window, self.seed, _PRESET).values()),
             extra(learner("mlp"), sees="normal"),
             extra(learner("fc_ae"), sees="normal"),

@@ -16,12 +16,11 @@ from tsad.expectation.spread import Spread
 from tsad.expectation.trend import trend
 from tsad.kernels.robust import filled, quantile
 from tsad.kernels.windows import runs
-from tsad.scoring.surprise import P
 from tsad.types import BoolArray, FloatArray
 
 _BAND = 3.0  # In Gaussian deviations: all but 3 normal rows in 1,000.
 _HOLIDAY_SPREAD = 2.0
-_STEP_ROWS = 2
+_STEP_ROWS, _NEAR = 2, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +72,8 @@ class ChannelResult:
     steady: FloatArray
     """``observed`` without its growth, for detectors that expect a steady series."""
     about: dict[str, Any]
+    tail: float
+    """How much heavier than Gaussian the residuals' tails are."""
 
 
 def analyse_channel(channel: Channel, rate: float) -> ChannelResult:
@@ -168,8 +169,10 @@ def judge(
     z[unknown] = 0
     surprise = surprises(tests, z, rate)
     for row, size in steps:
+        usual_spread = np.median(prediction.spread[:, max(row - 8 * _NEAR, 0) : row + 8 * _NEAR])
         near = surprise[:, max(row - _STEP_ROWS, 0) : row + _STEP_ROWS]
-        if row not in channel.cuts and near.max() < min(abs(size), 1):
+        erratic = prediction.spread[:, max(row - _NEAR, 0) : row + _NEAR].max() > 3 * usual_spread
+        if row not in channel.cuts and near.max() < min(abs(size), 1) and not erratic:
             side = surprise[int(size > 0), row : row + _STEP_ROWS]
             np.maximum(side, abs(size), out=side)
             expected[row : row + _STEP_ROWS] += prediction.level[row - 1] - prediction.level[row]
@@ -182,13 +185,14 @@ def judge(
     usual = noise.inverse(expected)
     band = np.array([usual, np.minimum(lower, usual), np.maximum(upper, usual)])
     observed = np.where(unknown, usual, observed)
+    tail = float(np.mean([sum(test.tail.weights) for test in tests if test.window <= 7]))
     steady = observed if counter else channel.x
     if about["grows"]:
         steady = noise.forward(steady) - prediction.level
     if counter:
         before = np.concatenate([channel.x[:1], channel.x[:-1]])
         band += np.where(unknown, channel.x - usual, before)
-    return ChannelResult(surprise, z, band, observed, usual, steady, about)
+    return ChannelResult(surprise, z, band, observed, usual, steady, about, tail)
 
 
 def _regimes(z: FloatArray, window: int) -> FloatArray | float:
@@ -196,8 +200,8 @@ def _regimes(z: FloatArray, window: int) -> FloatArray | float:
     sizes = np.abs(z)
     if (usual := quantile(sizes[~np.isnan(sizes)], 0.5)) < 0.3:
         return 1.0
-    ratio = trend(sizes, int(P("RW", 1.5) * window)) / usual
-    return np.where(ratio > 1, np.maximum(ratio / 1.15, 1), np.clip(ratio * 1.3, P("RLO", 0.6), 1))
+    ratio = trend(sizes, int(1.5 * window)) / usual
+    return np.where(ratio > 1, np.maximum(ratio / 1.15, 1), np.clip(ratio * 1.3, 0.6, 1))
 
 
 def _grows(parts: Decomposition, noise: NoiseModel) -> bool:

@@ -11,16 +11,16 @@ from tsad.expectation.residual_tests import (
     fit_step_tests,
     steps,
 )
-from tsad.expectation.seasons import Season, fit_season
+from tsad.expectation.seasons import Season, fit_season, tabulate
+from tsad.expectation.spread import habits
 from tsad.expectation.trend import trend
 from tsad.kernels.robust import deviation, filled, quantile, sample
-from tsad.scoring.surprise import P
 from tsad.types import BoolArray, FloatArray
 
 _SHORTEST_WINDOW, _USUAL_WINDOW = 31, 512
 _LEAST_GAIN = 0.01
 _GAIN_ROWS = 32_768
-_LEAST_SPREAD = P("LS", 0.004)  # Of the channel's range. Nobody sees less in a plot.
+_LEAST_SPREAD = 0.004  # Of the channel's range. Nobody sees less in a plot.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,8 @@ def decompose(
     for _ in range(periods - bool(cycles)):
         rest = learned - level - season
         if (cycle := estimated_cycle(rest, clock)) is None:
+            break
+        if any(_multiple(cycle, known.rows(clock)) for known in cycles):
             break
         if not cycles:
             window = _window(len(y), [cycle], clock)
@@ -99,9 +101,13 @@ def _window(rows: int, cycles: list[Cycle], clock: Clock) -> int:
         for cycle in cycles
         if cycle.length <= DAY or not cycle.calendar or clock.step >= DAY
     ]
-    return int(
-        max(min(rows * P("WS", 0.4), max(_USUAL_WINDOW, rows / 16, *turns)), _SHORTEST_WINDOW)
-    )
+    return int(max(min(rows * 0.4, max(_USUAL_WINDOW, rows / 16, *turns)), _SHORTEST_WINDOW))
+
+
+def _multiple(cycle: Cycle, rows: float) -> bool:
+    """Whether a period is only a few turns of one that is known, or nearly the same again."""
+    turns = cycle.length / rows
+    return rows > 2 and round(turns) >= 1 and abs(turns - round(turns)) < 0.06
 
 
 def _same(cycle: Cycle, other: Cycle) -> bool:
@@ -122,12 +128,22 @@ def _seasons(
             if cycle.calendar and cycle.length == HOUR:  # The day's swing would pass for noise.
                 hour = round(cycle.rows(clock))
                 rest -= trend(rest, 2 * hour, turn=hour, means=means)
+            if group != cycle.group:
+                rest[_erratic(rest, clock, cycle)] = np.nan
             if (season := fit_season(rest, clock, replace(cycle, group=group), means)) is None:
                 continue
             added = season.at(clock)
             if _gain(rest, added) > _LEAST_GAIN:
                 seasons, total = [*seasons, season], total + added
     return seasons, total
+
+
+def _erratic(y: FloatArray, clock: Clock, cycle: Cycle) -> BoolArray:
+    """The rows at times of day where most days miss by far, which say nothing about weekdays."""
+    turn, slot = cycle.locate(clock)
+    size, table = deviation(y[~np.isnan(y)]), tabulate(y, turn, slot, cycle.width)
+    both = habits(np.abs(table), size, share=0.5)
+    return np.zeros(len(y), dtype=bool) if both is None else both[1, slot] > 4 * size
 
 
 def _gain(y: FloatArray, season: FloatArray) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from tsad.kernels.robust import deviation, moving_median
 from tsad.kernels.scan import MARGIN, mark_stretches
 from tsad.kernels.windows import moving_mean
-from tsad.scoring.surprise import P, Tail, gaussian_limit
+from tsad.scoring.surprise import Tail, gaussian_limit
 from tsad.types import FloatArray, storable
 
 Kind = Literal["shift", "step", "noise"]
@@ -46,11 +46,7 @@ def fit_tests(z: FloatArray, longest: int) -> list[ResidualTest]:
     unit = np.inf
     for baseline in (0, *(radius for radius in _BASELINES if 4 * radius < len(z))):
         rest = _without_baseline(z, baseline)
-        own = (
-            max(deviation(rest), 0.5 * np.abs(rest).clip(max=1).mean(), P("MINU", 0.1))
-            if baseline
-            else 1.0
-        )
+        own = max(deviation(rest), 0.5 * np.abs(rest).clip(max=1).mean(), 0.1) if baseline else 1.0
         if own > _WORTHWHILE * unit:
             continue
         unit, weights = own, (0.0, 0.0)
@@ -67,7 +63,7 @@ def fit_tests(z: FloatArray, longest: int) -> list[ResidualTest]:
 
 
 def fit_step_tests(level: FloatArray, least: float) -> list[ResidualTest]:
-    """The tests for sudden steps in values without their season, whose noise is ``least`` or more."""
+    """Tests for sudden steps in values without their season, whose noise is at least ``least``."""
     windows = (window for window in _STEP_WINDOWS if 6 * window <= len(level))
     least = max(deviation(np.diff(level)), least)
     return [
@@ -109,7 +105,7 @@ def steps(tests: list[ResidualTest], level: FloatArray, rate: float) -> Iterator
         scores = test.tail.gaussian(_step(level, window)) / _limit(test, rate)
         sizes = np.abs(scores)
         sizes[:window] = sizes[-window:] = 0
-        for row in np.flatnonzero(sizes > P("STEPF", 0.8)).tolist():
+        for row in np.flatnonzero(sizes > 0.8).tolist():
             first = max(row - window, 0)
             if first + sizes[first : row + window + 1].argmax() != row:
                 continue

@@ -14,8 +14,8 @@ from tsad.types import FloatArray, IntArray, storable
 _LEVELS, _PHASES = 8, 12
 _PRIOR_ROWS = 12
 _WILD = 3.5
-_FEWEST_TURNS = 6
-_HABIT = 0.65  # What a third of the turns do at about one time is a habit.
+_FEWEST_TURNS, _FEWEST_TIMES = 6, 4
+_HABIT = 0.75  # What a quarter of the turns do at about one time is a habit.
 
 
 @storable
@@ -54,7 +54,14 @@ class Spread:
         by_phase = _factors(sizes / by_level[level], phase, phases)
         size *= max(deviation(sizes / by_level[level] / by_phase[phase]), least / size)
         table = tabulate(residuals, turn, slot, cycle.width)
-        return cls(size, levels, by_level, by_phase, _habits(table))
+        least_sides = habits(table, size)
+        if not cycle.calendar and cycle.length % 1:  # Edges then fall between rows.
+            moves = moving_max(np.abs(np.diff(season, prepend=season[0])), 1)
+            edges = np.nan_to_num(column_quantiles(tabulate(moves, turn, slot, cycle.width), 0.9))
+            least_sides = np.maximum(
+                np.zeros((2, 1)) if least_sides is None else least_sides, edges / 3
+            )
+        return cls(size, levels, by_level, by_phase, least_sides)
 
     def at(self, season: FloatArray, slot: IntArray | None, width: int) -> FloatArray:
         """``(2, rows)``: the deviation below and above each row's expected value."""
@@ -75,14 +82,17 @@ def _factors(sizes: FloatArray, bins: IntArray, count: int) -> FloatArray:
     return factors
 
 
-def _habits(table: FloatArray) -> FloatArray | None:
+def habits(table: FloatArray, size: float, share: float = _HABIT) -> FloatArray | None:
+    """``(2, slots)``: deviations that allow for what many turns do at about each slot."""
     turns, slots = table.shape
     if turns < _FEWEST_TURNS or slots < 12:
         return None
-    radius, habits = max(1, min(slots // 20, max(slots // 72, 2))), []
+    share = min(share, max(1 - _FEWEST_TIMES / (turns - 1), 0.4))
+    radius, sides = max(1, min(slots // 20, max(slots // 48, 2))), []
     for side in (-table, table):
         around = np.pad(np.nan_to_num(side).T, ((radius, radius), (0, 0)), "wrap")
         peaks = moving_max(around, radius)[radius:-radius].T
-        usual = np.nan_to_num(column_quantiles(np.where(np.isnan(table), np.nan, peaks), _HABIT))
-        habits.append(moving_max(np.pad(usual, radius, "wrap"), radius)[radius:-radius] / 3)
-    return np.array(habits)
+        usual = np.nan_to_num(column_quantiles(np.where(np.isnan(table), np.nan, peaks), share))
+        usual = moving_max(np.pad(usual, radius, "wrap"), radius)[radius:-radius]
+        sides.append(np.maximum(usual / 3.5, usual - 5 * size))
+    return np.array(sides)

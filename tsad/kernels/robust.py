@@ -6,6 +6,7 @@ from tsad.kernels.compiler import kernel
 from tsad.types import FloatArray
 
 _SAMPLE = 4096
+_GLITCH_ROWS, _GLITCH_ROOM = 6, 8  # So few rows, this many ranges past the rest, are glitches.
 
 
 def sample(x: FloatArray, most: int = _SAMPLE) -> FloatArray:
@@ -81,3 +82,11 @@ def filled(x: FloatArray) -> FloatArray:
         return np.nan_to_num(x) if missing.all() else x
     rows = np.arange(len(x))
     return np.interp(rows, rows[~missing], x[~missing])
+
+
+def glitch_bounds(x: FloatArray) -> FloatArray:
+    """``(2, channels)``: limits that leave a few wild values glaring, and no ruin of the scale."""
+    few = min(_GLITCH_ROWS, len(x) // 20)
+    low, high = np.partition(x, [few, len(x) - 1 - few], axis=0)[[few, -1 - few]]
+    room = np.where(high > low, _GLITCH_ROOM * (high - low), np.inf)
+    return np.array([low - room, high + room])

@@ -5,7 +5,6 @@ was to learn that from. Its surprise is that score over the one that a stated fa
 allows, so 1 is the threshold.
 """
 
-import os
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -14,17 +13,11 @@ import numpy as np
 from tsad.kernels.robust import deviation, quantile
 from tsad.types import FloatArray, storable
 
-
-def P(k: str, d: float) -> float:
-    return float(os.environ.get("LAB_" + k, d))
-
-
 FALSE_ALARM_RATE = 1e-6
 """Events per row, on noise like the series' own."""
 
 _BLOCKS, _FEWEST_BLOCKS = 64, 10
-_SPARED = P("SPARED", 0.25)  # The share of the blocks that may hold anomalies.
-_POW = P("POW", 2)
+_SPARED = 0.25  # The share of the blocks that may hold anomalies.
 _GAUSSIAN = NormalDist()
 
 
@@ -77,14 +70,14 @@ class Tail:
                 max(
                     quantile(np.maximum.reduceat(side, starts), 1 - _SPARED)
                     - normal
-                    - P("SLACK", 1.0) / np.sqrt(blocks),
+                    - 1.0 / np.sqrt(blocks),
                     0,
                 )
-                / max(normal**_POW - 1, 1)
+                / max(normal**2 - 1, 1)
                 for side in (-scaled, scaled)
             )
             weights = (low, high)
-        return cls(centre, size, weights, max(P("DOF", 0.5) * independent, 4.0) + P("DOF0", 2))
+        return cls(centre, size, weights, max(0.5 * independent, 4.0) + 2)
 
     def gaussian(self, values: FloatArray) -> FloatArray:
         """The Gaussian score of each value, with its sign."""

@@ -7,9 +7,11 @@ that an expert confirms, and then all the way from its onset to its recovery.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
+from tsad.kernels.windows import moving_max, runs
 from tsad.scoring.scores import Scores
 from tsad.thresholds.peaks import LONGEST_GAP, join_runs, trim_peaks
 from tsad.thresholds.threshold import Threshold
@@ -19,6 +21,7 @@ _LEAST_RISE = 0.2
 _GLARING, _GLARING_PER_UNREST = 1.0, 12
 _USUAL_BAR = 0.43
 _CLEARANCE = 1.25
+_DEPARTING, _DEPARTING_BOUNDS = 0.6, (0.5, 2.5)
 _KNEE = 0.6  # Other rows keep their score up to this share of the threshold, and then level off.
 _FROZEN_RADIUS = 96
 _FLANK_RADIUS, _FLANK_SHARE = 64, 0.75
@@ -31,17 +34,22 @@ class Delineation:
 
     bars: dict[str, float]
     """A member above its bar confirms the peak that it stands on."""
-    incident: str
-    """The member whose raised stretches mark an incident's rows."""
+    incident: tuple[str, ...]
+    """The members whose raised stretches mark an incident's rows."""
     extent: float
-    """Above this, it extends an event over its stretch."""
+    """Above this, they extend an event over their stretch."""
     certain: float
-    """Above this, its stretch is an event however low the score."""
-    exact: bool
-    """Whether such a stretch replaces the peak's own blurred rows."""
+    """Above this, their stretch is an event however low the score."""
+    residual: str
+    """The member that says how far each single row departs."""
+    rows: Literal["peak", "stretch", "residual", "both"]
+    """What an event's rows are: the peak's top, such a stretch, those that depart, or the top and
+    those."""
     share_of_strongest: float
     peak_share: float
     radius: int
+    comparable: float = 1.0
+    """A peak that reaches this share of a confirmed one needs no confirming."""
     normal_rows: int | None = None
     """The leading rows that say what score is typical, if not all do."""
     typical: float = 0.0
@@ -66,7 +74,11 @@ class Delineation:
         """For a sum of only these members. Each may confirm an event, and no other marks one."""
         bars = {name: min(self.bars.get(name, np.inf), _USUAL_BAR) for name in members}
         kept = {name: bar for name, bar in self.bars.items() if name in members and bar < np.inf}
-        return replace(self, bars=kept or bars, incident=self.incident * (self.incident in members))
+        return replace(
+            self,
+            bars=kept or bars,
+            incident=tuple(name for name in self.incident if name in members),
+        )
 
     @property
     def reach(self) -> int:
@@ -84,7 +96,8 @@ class Delineation:
         ``barred`` rows get no more than a typical score.
         """
         heights = (joined.scores - self.typical) / self.rise
-        surprise = joined.members.get(self.incident, np.zeros(len(heights)))
+        marking = (joined.members[name] for name in self.incident if name in joined.members)
+        surprise = np.max([np.zeros(len(heights)), *marking], axis=0)
         events = self._events(heights, surprise, joined.members)
         if barred is not None:
             events, heights = events & ~barred, np.where(barred, np.minimum(heights, 0), heights)
@@ -100,13 +113,34 @@ class Delineation:
         confirmed = np.zeros(len(heights), dtype=bool)
         for name in self.bars.keys() & members.keys():
             confirmed |= members[name] > self.bars[name]
-        peaks = self._connected(heights > 1, confirmed)
-        if peaks.any():
-            peaks = trim_peaks(heights, peaks, self.radius, self.peak_share)
+        raised = self._connected(heights > 1, confirmed)
+        if raised.any() and not self.frozen:
+            confirmed |= heights > self.comparable * heights[raised].max()
+            raised = self._connected(heights > 1, confirmed)
+        peaks = (
+            trim_peaks(heights, raised, self.radius, self.peak_share) if raised.any() else raised
+        )
         incidents = self._connected(surprise > self.extent, peaks | (surprise > self.certain))
-        if self.exact:
-            peaks &= ~self._connected(peaks, incidents)
+        if self.rows == "stretch":
+            peaks &= ~self._connected(raised, moving_max(incidents, LONGEST_GAP))
+        elif self.rows != "peak" and self.residual in members:
+            peaks = self._departing(members[self.residual], raised, peaks, surprise > 0)
         return join_runs(peaks | incidents, peaks | incidents)
+
+    def _departing(
+        self, sizes: FloatArray, raised: BoolArray, peaks: BoolArray, surprising: BoolArray
+    ) -> BoolArray:
+        """The rows around each peak whose residual compares with the largest there."""
+        alone, rows = self.rows == "residual", peaks.copy()
+        candidates = (raised if alone else peaks) | surprising
+        for start, stop in runs(self._connected(raised | surprising, peaks)):
+            around = slice(start, stop)
+            own = sizes[around] * candidates[around]
+            bar = np.clip(_DEPARTING * own.max(), *_DEPARTING_BOUNDS)
+            if (alone or surprising[around].any()) and (own > bar).any():
+                rows[around] &= not alone
+                rows[around] |= join_runs(own > bar, own > _DEPARTING * bar)
+        return rows
 
     def _connected(self, mask: BoolArray, seeds: BoolArray) -> BoolArray:
         """The runs of a mask that hold a seed. A frozen model follows them only so far."""

@@ -22,7 +22,6 @@ from tsad.kernels.windows import (
 )
 from tsad.scoring.contrast import ScaleMixer, join_views, soft_maximum
 from tsad.scoring.scores import Scores
-from tsad.scoring.surprise import P
 from tsad.thresholds.threshold import Threshold
 from tsad.types import BoolArray, FloatArray, IntArray, Segments
 
@@ -66,6 +65,7 @@ class MultiscaleKnn(Detector):
     longest: int = setting(
         _LONGEST_PERIOD, "The longest window. It bounds a stream's delay.", low=4
     )
+    repeats: bool = setting(True, "Whether rare shapes are kept from vouching for each other.")
 
     @property
     def reach(self) -> int:
@@ -146,8 +146,8 @@ class MultiscaleKnn(Detector):
         self, column: FloatArray, segments: Segments, known: BoolArray | None
     ) -> BoolArray:
         """Rows that must not vouch for their like: those ``known``, and those of rare shapes."""
-        suspects = np.zeros(len(column), dtype=bool) if known is None or not P("KS", 1) else known
-        if P("KR", 1):
+        suspects = np.zeros(len(column), dtype=bool) if known is None else known
+        if self.repeats:
             suspects = suspects | rare_rows(column, segments, self.windows_, self.seed)
         return suspects & (suspects.mean() <= _MOST_SUSPECTS)
 

@@ -6,14 +6,13 @@ from tsad.kernels.descriptors import window_outlines
 from tsad.kernels.neighbours import nearest
 from tsad.kernels.windows import reverse_windowing, subsample, window_starts
 from tsad.scoring.contrast import contrast
-from tsad.scoring.surprise import P
 from tsad.types import BoolArray, FloatArray, IntArray, Segments
 
 _WINDOW = 64
 _POINTS = 16
 _REFERENCES = 1024
-_NEIGHBOURS = int(P("KN", 8))
-_RARE = P("KRARE", 0.5)
+_NEIGHBOURS = 8
+_RARE = 0.7
 
 
 def rare_rows(x: FloatArray, segments: Segments, windows: list[int], seed: int) -> BoolArray:
@@ -26,7 +25,8 @@ def rare_rows(x: FloatArray, segments: Segments, windows: list[int], seed: int) 
         window_starts(segments, window, max(1, window // 4)),
         subsample(starts, _REFERENCES, seed),
     )
-    queries, references = (window_outlines(x, at, window, _POINTS) for at in (asked, known))
+    outlines = (window_outlines(x, at, window, _POINTS) for at in (asked, known))
+    queries, references = (rows - rows.mean(axis=1, keepdims=True) for rows in outlines)
     found = nearest(
         queries,
         references,
@@ -38,7 +38,7 @@ def rare_rows(x: FloatArray, segments: Segments, windows: list[int], seed: int) 
     )[0]
     farthest = np.where(np.isfinite(found), found, 0).max(axis=1)
     distances = reverse_windowing(farthest, asked, window, len(x))
-    return contrast(distances, float(np.quantile(distances, P("KQ", 0.75)))) > _RARE
+    return contrast(distances, float(np.quantile(distances, 0.9))) > _RARE
 
 
 def without_suspects(starts: IntArray, window: int, suspects: BoolArray) -> IntArray:

@@ -59,8 +59,8 @@ class ExpectedValue(EventOptions):
         """Judge a recording by the fitted models, or if there are none, as a whole."""
         channels, unusual = self._channels(recording, new)
         if models := getattr(self, "models_", None):
-            pairs = zip(models, channels, strict=True)
-            results = parallel_map(lambda pair: pair[0].judge(pair[1], self.rate_), pairs)
+            judged = zip(models, channels, strict=True)
+            results = parallel_map(lambda pair: pair[0].judge(pair[1], self.rate_), judged)
         else:
             self._learn_rate(recording)
             results = parallel_map(lambda channel: analyse_channel(channel, self.rate_), channels)
@@ -69,9 +69,11 @@ class ExpectedValue(EventOptions):
             self.windows_ = [min(len(unusual) // share, most) for share, most in _SMOOTHING]
         sides = {"down": slice(0, 1), "up": slice(1, 2), None: slice(2)}[self.direction]
         surprise = np.array([result.surprise[sides].max(axis=0) for result in results], "f4").T
-        sizes = np.array([self._sizes(*pair) for pair in zip(results, self.units_, strict=True)]).T
+        pairs = zip(results, self.units_, strict=True)
+        sizes, own = np.stack([self._sizes(*pair) for pair in pairs], axis=2)
         worst = np.sort(sizes, axis=1)[:, -_WORST_CHANNELS:].mean(axis=1)
         curves = {"surprise": surprise.max(axis=1).astype(float), "deviation": worst.astype(float)}
+        curves["residual"] = own.max(axis=1).astype(float)
         counters = tuple(at for at, result in enumerate(results) if result.about["counter"])
         expected, lower, upper = np.stack([result.band for result in results], axis=2)
         either = np.max([result.surprise.max(axis=0) for result in results], axis=0)
@@ -121,12 +123,13 @@ class ExpectedValue(EventOptions):
         return channels, ignored | holidays
 
     def _sizes(self, result: ChannelResult, unit: float) -> FloatArray:
-        """How large each row's departure looks in a plot, at several widths."""
+        """``(2, rows)``: how large a departure looks in a plot, over several widths and by row."""
         sizes = np.abs([(result.observed - result.usual) / unit, result.z]).T.clip(max=1e9)
         if self.direction is not None:
             sizes[(result.z > 0) != (self.direction == "up")] = 0
         smooth = np.mean([np.log1p(moving_mean(sizes, w).clip(0)) for w in self.windows_], axis=0)
-        return (smooth @ np.array([1 - _IN_DEVIATIONS, _IN_DEVIATIONS])).astype(np.float32)
+        shares = np.array([1 - _IN_DEVIATIONS, _IN_DEVIATIONS])
+        return np.array([smooth @ shares, np.log1p(sizes) @ shares], dtype=np.float32)
 
 
 def describe(names: tuple[str, ...], found: Expectation) -> dict[str, Any]:

@@ -7,19 +7,19 @@ import numpy as np
 from tsad.data.recording import head
 from tsad.detectors.base import Detector, FitRequest
 from tsad.detectors.settings import setting
-from tsad.kernels.robust import sample
+from tsad.kernels.robust import glitch_bounds, sample
 from tsad.kernels.scan import MARGIN, mark_stretches
 from tsad.kernels.threads import one_blas_thread
 from tsad.kernels.windows import moving_mean
 from tsad.scoring.scores import Scores
-from tsad.scoring.surprise import FALSE_ALARM_RATE, P, Tail, gaussian_limit
+from tsad.scoring.surprise import FALSE_ALARM_RATE, Tail, gaussian_limit
 from tsad.thresholds.threshold import Threshold
 from tsad.types import FloatArray, IntArray, Segments
 
 _BLOCKS = 8
 _MOST_TERMS, _ROWS_PER_TERM = 400, 4
-_RIDGE = P("RIDGE", 0.003)
-_SHRINKAGE, _LEAST_VARIANCE = 0.01, P("EPS", 0.005)
+_RIDGE = 0.003
+_SHRINKAGE, _LEAST_VARIANCE = 0.01, 0.005
 _OVERALL_SHARE = 0.7  # A channel that was idle in training is scaled by this much of all its rows.
 _WINDOWS = (1, 7, 33)
 _SMOOTHING = (5, 15, 61)
@@ -70,7 +70,7 @@ class Joint(Detector):
         later = self._misses(x, starts, np.arange(known, len(x)), self.weights_, self.precision_)
         distances, blame = (np.concatenate(part) for part in zip(*held_out, later, strict=True))
         self.tails_ = [
-            [Tail.fit(moving_mean(curve[:known], w), w, P("JL", 0.08) * w**-0.25) for w in _WINDOWS]
+            [Tail.fit(moving_mean(curve[:known], w), w, 0.08 * w**-0.25) for w in _WINDOWS]
             for curve in _statistics(distances, blame)
         ]
         self.typical_ = float(np.median(_smoothed(distances[:known])))
@@ -93,9 +93,7 @@ class Joint(Detector):
         }
         self.columns_ = np.array(sorted(firsts.values()))
         x = x[:, self.columns_]
-        low, high = np.quantile(sample(x), [0.002, 0.998], axis=0)
-        room = np.where(high > low, P("ROOM", 5) * (high - low), np.inf)
-        self.bounds_ = np.array([low - room, high + room])
+        self.bounds_ = glitch_bounds(x)
         x = x.clip(*self.bounds_)
         self.centre_ = x[:known].mean(axis=0)
         scale = np.maximum(x[:known].std(axis=0), _OVERALL_SHARE * x.std(axis=0))
@@ -131,7 +129,7 @@ class Joint(Detector):
             distances[batch] = np.sqrt(np.maximum((pulls * residuals).mean(axis=1), 0))
             blame[batch] = np.abs(pulls) / np.sqrt(np.diag(precision))
         # Without earlier rows, the start of a stretch is predicted worse than the tails allow for.
-        opening = rows - starts[rows] < min(self.lags_, P("OPEN", 3))
+        opening = rows - starts[rows] < min(self.lags_, 3)
         distances[opening], blame[opening] = distances[opening].clip(max=0.5), 0
         return distances, blame
 
@@ -163,7 +161,7 @@ def _solve(gram: FloatArray, width: int) -> tuple[FloatArray, FloatArray]:
     """Weights that turn a row's terms into its residuals, and the residuals' precision matrix."""
     rows, terms = max(gram[0, 0], 1), len(gram) - width
     gram = gram / rows
-    ridge = (_RIDGE + P("RN", 0.1) * terms / rows) * np.eye(terms)
+    ridge = (_RIDGE + 0.1 * terms / rows) * np.eye(terms)
     weights = np.vstack(
         [-np.linalg.solve(gram[:terms, :terms] + ridge, gram[:terms, terms:]), np.eye(width)]
     )

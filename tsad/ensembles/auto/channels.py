@@ -7,7 +7,6 @@ from tsad.types import BoolArray, FloatArray
 
 _FEW_SWITCHINGS = 4
 _EXPLAINED = 0.5
-_ROOM = 10  # In ranges of the ordinary values.
 
 
 def classify_channels(x: FloatArray, frozen: bool) -> tuple[BoolArray, BoolArray]:
@@ -38,10 +37,3 @@ def explained_switches(x: FloatArray, measured: BoolArray, switches: BoolArray) 
         fitted = x[:, measured] @ np.linalg.lstsq(x[:, measured], x[:, switches])[0]
         explained[switches] = fitted.var(axis=0) >= _EXPLAINED * x[:, switches].var(axis=0)
     return explained
-
-
-def outlier_bounds(x: FloatArray) -> FloatArray:
-    """``(2, channels)``: limits that leave a glitch glaring, but keep it from setting the scale."""
-    low, high = np.quantile(sample(x), [0.01, 0.99], axis=0)
-    room = np.where(high > low, _ROOM * (high - low), np.inf)
-    return np.array([low - room, high + room])

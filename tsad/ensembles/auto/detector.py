@@ -16,23 +16,23 @@ from tsad.detectors.experts.expected_value import Expectation, ExpectedValue, de
 from tsad.detectors.experts.options import EventOptions
 from tsad.detectors.registry import create
 from tsad.detectors.settings import declared_settings
-from tsad.ensembles.auto.channels import classify_channels, explained_switches, outlier_bounds
+from tsad.ensembles.auto.channels import classify_channels, explained_switches
 from tsad.ensembles.auto.router import Features, delineation, reasons, route
 from tsad.ensembles.calibrated import CalibratedEnsemble, Outputs
 from tsad.ensembles.context import EnsembleContext, WeightedMember
 from tsad.expectation.band import range_band
+from tsad.kernels.robust import glitch_bounds
 from tsad.kernels.windows import moving_mean
 from tsad.scoring.aggregation import AggregationConfig
 from tsad.scoring.calibration import from_surprise
 from tsad.scoring.scores import Band, Scores
-from tsad.scoring.surprise import P
 from tsad.thresholds.threshold import Threshold
 from tsad.types import FloatArray
 
 _FROZEN_SEARCH = {"longest": 256, "detail": 1}  # A stream waits for its longest window to fill.
 _LONGEST_RADIUS = 512
 _LEANING = 0.55  # A surprise this large says which way a row went.
-_SUSPECT = 1.5
+_SUSPECT = 3.0
 
 
 class Auto(EventOptions, CalibratedEnsemble):
@@ -65,7 +65,7 @@ class Auto(EventOptions, CalibratedEnsemble):
             found, len(recording.values) if context.frozen else context.train_rows
         )
         weights = route(features)
-        context, outputs = self._run_members(context, self._members(context, weights))
+        context, outputs = self._run_members(context, self._members(context, features))
         raw = {name: output.raw for name, output in outputs.items()}
         self._own = self._curves(found, raw)
         weights = self._weigh(
@@ -130,7 +130,7 @@ class Auto(EventOptions, CalibratedEnsemble):
         self, recording: Recording, found: Expectation, request: FitRequest
     ) -> EnsembleContext:
         steady = np.column_stack([channel.steady for channel in found.channels])[~found.unusual]
-        self.bounds_ = outlier_bounds(steady)
+        self.bounds_ = glitch_bounds(steady)
         self.steady_ = Scaler.fit(steady.clip(*self.bounds_), self.scaling)
         leading = int(np.count_nonzero(~found.unusual[: request.train_rows or 0]))
         context = self._inputs(
@@ -148,12 +148,12 @@ class Auto(EventOptions, CalibratedEnsemble):
         switches = usual.values[:, self.switches_] if len(self.switches_) else None
         return EnsembleContext(usual, segments, train_rows, frozen, switches=switches)
 
-    def _members(
-        self, context: EnsembleContext, weights: Mapping[str, float]
-    ) -> list[WeightedMember]:
+    def _members(self, context: EnsembleContext, features: Features) -> list[WeightedMember]:
         """The members that the router wants, those worth the most for their time first."""
-        make = partial(create, seed=self.seed)
+        make, weights = partial(create, seed=self.seed), route(features)
         search = _FROZEN_SEARCH if context.frozen else self.search
+        # Where the expected values know the series, a rare shape may be one of its seasons.
+        search = search | {"repeats": features.shaped > 0.5}
         joint = make("joint", false_alarm_rate=self.false_alarm_rate)
         members = [
             WeightedMember(make("multiscale_knn", **search), 1.0, "contrast", "split"),
@@ -194,7 +194,8 @@ class Auto(EventOptions, CalibratedEnsemble):
             curves["joint_distance"] = placed(raw["joint"].members["distance"] if raw else None)
         size = own.members["deviation"] - self.usual_deviation_
         size = np.where(counted, size, np.minimum(size, 0))
-        return curves | {"expected_value": from_surprise(own.scores), "deviation": size}
+        curves |= {"expected_value": from_surprise(own.scores), "deviation": size}
+        return curves | {"residual": own.members["residual"]}
 
     def _join(
         self,
@@ -215,10 +216,8 @@ class Auto(EventOptions, CalibratedEnsemble):
             blame[~found.unusual] = self._channel_blame(raw)
         if "joint" in raw and (misses := raw["joint"].channels) is not None:
             columns = np.concatenate([self.columns_, self.switches_])
-            blame[np.ix_(~found.unusual, columns)] += P("BJ", 0.3) * np.log1p(
-                moving_mean(misses, 5)
-            )
-        blame[:, self.columns_] += P("BE", 0.3) * found.scores.channels
+            blame[np.ix_(~found.unusual, columns)] += 0.05 * np.log1p(moving_mean(misses, 5))
+        blame[:, self.columns_] += 0.3 * found.scores.channels
         return blame
 
     def _band(self, recording: Recording, found: Expectation) -> Band | None:

@@ -1,6 +1,7 @@
 """Which experts to trust on a series, told without labels from how well each one predicts it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from tsad.thresholds.delineation import Delineation
 _SEVERAL, _MANY = 4, 13  # Channels.
 _CLEAR_SKILL = 0.4
 _SHORT, _LONG = 1100, 1800  # Rows. Between these, neighbours gain enough windows to compare.
-_WHITE, _LINGERING = 0.1, (0.4, 0.8)  # Autocorrelations of residuals.
-_MOST_BACKTESTS = 12
+_WHITE, _LINGERING = 0.06, (0.35, 0.75)  # Autocorrelations of residuals.
+_LIGHT_TAIL = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,26 @@ class Features:
     """By what power of e alike windows predict held-back rows better than expected values do."""
     memory: float
     """The autocorrelation of what the expected values miss. Near 0, they miss only noise."""
-    counts: bool
+    tail: float
+    """How much heavier than Gaussian the tails of those misses are."""
+    noise: set[str]
+    """The channels' noise models."""
 
     @classmethod
     def of(cls, found: Expectation, normal_rows: int | None) -> "Features":
         channels = found.channels
-        tested = channels if len(channels) <= _MOST_BACKTESTS else []
+        tested = channels if len(channels) < _MANY else []
         skills = parallel_map(lambda c: shape_skill(c.observed, c.observed - c.usual), tested)
-        counts = all(channel.about["noise"] == "counts" for channel in channels)
+        noise = {channel.about["noise"] for channel in channels}
         memory = max(map(_memory, channels))
         return cls(
-            len(found.unusual), len(channels), normal_rows, max(skills, default=0.0), memory, counts
+            len(found.unusual),
+            len(channels),
+            normal_rows,
+            max(skills, default=0.0),
+            memory,
+            max(channel.tail for channel in channels),
+            noise,
         )
 
     @property
@@ -56,7 +66,7 @@ class Features:
     def short(self) -> float:
         """From 0 to 1: how far a series with too few windows is left to its expected values."""
         few = np.interp(self.rows, (_SHORT, _LONG), (1, 0)) * (self.channels < _SEVERAL)
-        return float(few * (1 - self.shaped))
+        return float(few * (1 - self.shaped)) if self.normal_rows is None else 0.0
 
     @property
     def jointly(self) -> bool:
@@ -67,17 +77,17 @@ class Features:
 def route(features: Features) -> dict[str, float]:
     """The weight of each member's curve. One that is not named does not run."""
     if features.wide:
-        return {"joint_distance": 1.0, "deviation": 0.3, "expected_value": 0.1, "joint": 0.05}
+        return {"joint_distance": 1.0, "deviation": 0.45, "expected_value": 0.1, "joint": 0.05}
     weights = {
         "multiscale_knn": 1.0,
         "expected_value": 0.15 - 0.07 * features.shaped,
-        "spike": 0.2,
+        "spike": 0.15,
         "roughness": 0.2,
     }
     if features.channels > 1:
         distance = 1.5 if features.jointly else 0.1 * (features.channels >= _SEVERAL)
-        weights |= {"joint_distance": distance, "joint": 0.15, "relation": 0.25}
-    size = 0.8 * features.short
+        weights |= {"joint_distance": distance, "joint": 0.15, "relation": 0.2}
+    size = 0.88 * features.short
     return {name: (1 - size) * weight for name, weight in weights.items()} | {"deviation": size}
 
 
@@ -97,20 +107,27 @@ def delineation(features: Features, radius: int) -> Delineation:
         bars |= {"expected_value": surprise(1.05, 0.3), "roughness": 1.0, "relation": 1.2}
     elif not features.wide:
         bars["expected_value"] = surprise(1.2, 0.23)
-    if not (features.counts and white) and (not several or trained or not misfit):
+    if not (features.noise == {"counts"} and white) and (not several or trained or not misfit):
         bars["multiscale_knn"] = (
-            0.38 if white else 0.43 + 0.17 * float(np.clip(-2 * features.skill, 0, 1))
+            0.62 if white else float(np.interp(features.skill, (-0.5, 0), (0.55, 0.38)))
         )
     if features.short > 0.375:
-        bars["deviation"] = np.inf if white else 0.7
+        bars["deviation"] = 1.2 if white else 0.8
+    rows: Any = "residual" if features.short > 0.5 else "both"
+    fits = not misfit and (white or features.tail < _LIGHT_TAIL or features.short < 0.5)
+    if features.jointly or (features.shaped < 0.25 and fits):
+        rows = "peak" if features.jointly else "stretch"
+    share = 0.35 if features.jointly else 0.25 if several else 0.42 - 0.07 * features.short
     return Delineation(
         bars=bars,
-        incident="expected_value",
-        extent=surprise(1.1, 4, 2),
+        incident=("expected_value", "joint"),
+        extent=surprise(1.1 + 5 * features.short * (not fits), 6, 2),
         certain=surprise(1.2, 5, 4),
-        exact=features.shaped < 0.25 and not misfit and not features.jointly,
-        share_of_strongest=0.35,
-        peak_share=0.55 if features.jointly else 0.75 - 0.15 * features.short,
+        residual="residual",
+        rows=rows,
+        comparable=1.0 if fits else 0.5,
+        share_of_strongest=share,
+        peak_share=0.55 if features.jointly else 0.75,
         radius=radius,
         normal_rows=features.normal_rows if features.jointly else None,
     )
@@ -143,6 +160,7 @@ def reasons(features: Features) -> dict[str, str]:
         "joint_distance": f"The model of all {features.channels} channels {joint}.",
         "joint": "It confirms rows that the other channels and earlier rows do not explain.",
         "relation": "It sees a channel that no longer follows the others, even along a curve.",
+        "residual": "It does not count, but says which rows belong to an event.",
         "spike": "It sharpens a row that its neighbours do not explain.",
         "roughness": "It sees a sensor that sticks.",
     }

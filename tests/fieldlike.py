@@ -1,0 +1,235 @@
+"""Generated series like those of running systems. Each case gives a table and its faults' rows."""
+
+import numpy as np
+import pandas as pd
+
+CASES = {}
+
+
+def case(make):
+    CASES[make.__name__] = lambda seed=0: make(np.random.default_rng([seed, len(make.__name__)]))
+    return make
+
+
+def stamped(step, values, name="value", start="2024-09-02", zone=None):
+    """The default start is a Monday."""
+    times = pd.date_range(start, periods=len(values), freq=step, tz=zone)
+    return pd.DataFrame({"time": times, name: values})
+
+
+def load(rng, days, per_day, weekend=1.0, night=0.15, noise=0.05):
+    """Visits that peak in the afternoon, with noise in proportion."""
+    days_in = np.arange(days * per_day) / per_day
+    awake = np.sin(np.pi * (days_in - 0.15)) ** 4
+    level = 900 * (night + awake * np.where(days_in % 7 < 5, 1, weekend))
+    return level * np.exp(noise * rng.normal(size=len(level)))
+
+
+def heartbeats(rng, beats, odd=()):
+    """Beats of uneven length, and the rows of the ``odd`` ones, whose second wave is inverted."""
+    parts, spans = [], []
+    for beat in range(beats):
+        t = np.linspace(0, 1, rng.integers(55, 76))
+        wave = 0.5 * np.exp(-(((t - 0.6) / 0.09) ** 2)) * (-1 if beat in odd else 1)
+        if beat in odd:
+            spans.append((start := sum(map(len, parts)), start + len(t)))
+        parts.append(np.exp(-(((t - 0.25) / 0.04) ** 2)) + wave)
+    x = np.concatenate(parts)
+    return x + rng.normal(0, 0.02, len(x)), spans
+
+
+def nightly_job(rng, nights=21, jitter=0, skipped=None):
+    x = rng.normal(20, 1.5, nights * 288)
+    for night in set(range(nights)) - {skipped}:
+        start = night * 288 + 30 + rng.integers(-jitter, jitter + 1)
+        x[start : start + 5] += rng.uniform(55, 60)
+    return x
+
+
+@case
+def job_every_night(rng):
+    return stamped("5min", nightly_job(rng)), []
+
+
+@case
+def job_that_starts_at_uneven_times(rng):
+    return stamped("5min", nightly_job(rng, jitter=3)), []
+
+
+@case
+def job_that_does_not_run(rng):
+    return stamped("5min", nightly_job(rng, skipped=11)), [(11 * 288 + 30, 11 * 288 + 35)]
+
+
+@case
+def job_across_the_change_of_clocks(rng):
+    table = stamped("10min", rng.normal(20, 1, 144 * 35), start="2024-03-11", zone="Europe/Berlin")
+    table.loc[(table.time.dt.hour == 5) & (table.time.dt.minute < 30), "value"] += 50
+    return table, []
+
+
+@case
+def job_every_sunday(rng):
+    x = rng.normal(20, 1, 24 * 70)
+    for week in range(10):
+        x[week * 168 + 147 : week * 168 + 149] += 40
+    return stamped("h", x), []
+
+
+@case
+def billing_on_the_first(rng):
+    table = stamped("D", rng.normal(200, 8, 730))
+    table.loc[table.time.dt.day == 1, "value"] += 400
+    return table, []
+
+
+@case
+def quiet_weekends(rng):
+    return stamped("15min", load(rng, 28, 96, weekend=0.3)), []
+
+
+@case
+def weekday_as_quiet_as_a_sunday(rng):
+    x = load(rng, 42, 48, weekend=0.3)
+    x[16 * 48 : 17 * 48] = load(rng, 7, 48, weekend=0.3)[-48:]
+    return stamped("30min", x), [(16 * 48 + 17, 16 * 48 + 46)]
+
+
+@case
+def halving_at_night(rng):
+    x = load(rng, 14, 144)
+    x[8 * 144 + 12 : 8 * 144 + 30] /= 2
+    return stamped("10min", x), [(8 * 144 + 12, 8 * 144 + 30)]
+
+
+@case
+def long_outage(rng):
+    x = load(rng, 10, 1440, night=1)
+    x[6400:6700] *= 0.15
+    return stamped("min", x), [(6400, 6700)]
+
+
+@case
+def glitch_beside_a_dip(rng):
+    x = load(rng, 14, 144)
+    x[500], x[1380:1395] = 1e7, x[1380:1395] / 3
+    return stamped("10min", x), [(500, 501), (1380, 1395)]
+
+
+@case
+def lasting_step(rng):
+    return stamped("min", rng.normal(50, 1, 3000) + 12 * (np.arange(3000) >= 1700)), [(1700, 1701)]
+
+
+@case
+def rare_errors(rng):
+    return stamped("min", rng.poisson(0.05, 5000)), []
+
+
+@case
+def burst_of_errors(rng):
+    x = rng.poisson(0.05, 5000)
+    x[2100:2110] = rng.integers(8, 15, 10)
+    return stamped("min", x), [(2100, 2110)]
+
+
+@case
+def overdispersed_counts(rng):
+    return stamped("min", rng.negative_binomial(2, 0.3, 4000)), []
+
+
+@case
+def no_orders_for_an_hour(rng):
+    x = rng.poisson(3, 3000)
+    x[1200:1270] = 0
+    return stamped("min", x), [(1200, 1270)]
+
+
+@case
+def latency_with_a_long_tail(rng):
+    return stamped("min", rng.lognormal(4, 0.8, 5000)), []
+
+
+@case
+def latency_with_a_power_tail(rng):
+    return stamped("min", 20 * (1 + rng.pareto(3, 4000))), []
+
+
+@case
+def slowdown(rng):
+    x = rng.lognormal(4, 0.5, 4000)
+    x[2500:2545] *= 10
+    return stamped("min", x), [(2500, 2545)]
+
+
+@case
+def availability_near_its_ceiling(rng):
+    return stamped("5min", 100 - rng.gamma(1.5, 0.02, 4000)), []
+
+
+@case
+def availability_drops(rng):
+    x = 100 - rng.gamma(1.5, 0.02, 4000)
+    x[900:912] -= 2
+    return stamped("5min", x), [(900, 912)]
+
+
+@case
+def growth(rng):
+    return stamped("D", np.round(300 * np.exp(np.arange(800) / 280 + rng.normal(0, 0.03, 800)))), []
+
+
+@case
+def growth_that_levels_off(rng):
+    users = 100 + 5000 / (1 + np.exp(-(np.arange(900) - 450) / 110))
+    return stamped("D", users * np.exp(rng.normal(0, 0.03, 900))), []
+
+
+@case
+def counter_with_restarts(rng):
+    runs = np.split(rng.poisson(50, 4000), np.sort(rng.choice(np.arange(50, 3950), 9, False)))
+    return stamped("min", np.concatenate([run.cumsum() for run in runs])), []
+
+
+@case
+def meter_that_stops(rng):
+    use = load(rng, 21, 96, night=0.6)
+    use[1000:1080] = 0
+    return stamped("15min", 7e4 + use.cumsum() / 1000), [(1000, 1080)]
+
+
+@case
+def six_alike_odd_beats(rng):
+    x, spans = heartbeats(rng, 160, odd=(11, 37, 58, 90, 121, 140))
+    return stamped("10ms", x), spans
+
+
+@case
+def one_fault_among_hundreds_of_channels(rng):
+    sources = load(rng, 14, 96)[:, None] * rng.uniform(0.5, 2, 30) * rng.normal(1, 0.02, (1344, 30))
+    sources[700:720, 7] *= 0.6
+    x = np.column_stack([sources, sources[:, 10:], np.zeros((1344, 200))])
+    return pd.DataFrame(x).add_prefix("m"), [(700, 720)]
+
+
+@case
+def many_sound_channels(rng):
+    drivers = rng.normal(size=(2000, 3)).cumsum(axis=0) * 0.02 + rng.normal(size=(2000, 3))
+    return pd.DataFrame(drivers @ rng.normal(size=(3, 40)) + rng.normal(0, 0.2, (2000, 40))), []
+
+
+@case
+def broken_relation_among_many(rng):
+    drivers = rng.normal(size=(2000, 3))
+    x = drivers @ rng.normal(size=(3, 40)) + rng.normal(0, 0.1, (2000, 40))
+    x[1200:1240, 5] *= -1
+    return pd.DataFrame(x).add_prefix("m"), [(1200, 1240)]
+
+
+@case
+def pump_that_is_on_without_flow(rng):
+    on = np.arange(3000) % 70 < 40
+    running = on.copy()
+    on[1500:1520], running[1500:1520] = True, False
+    flow, power = 30 * running + rng.normal(0, 0.5, 3000), 5 * running + rng.normal(0, 0.1, 3000)
+    return pd.DataFrame({"flow": flow, "power": power, "on": on * 1}), [(1500, 1520)]
