@@ -108,7 +108,7 @@ def command(
             source = _mqtt(mqtt, topic or [], reading, problems, durable=state is not None)
         else:
             source = _text(file, reading, problems, follow)
-        settings = {"direction": direction, "feedback": feedback}
+        settings: dict[str, Any] = {"direction": direction, "feedback": feedback}
         settings |= {} if sensitivity is None else {"sensitivity": sensitivity}
         fleet = Fleet(problems, settings, max_series, Shard.parse(shard or "0/1"))
         service = Service(source, fleet, problems, _show, save_every=seconds(save_every), stop=stop)

@@ -58,7 +58,7 @@ class Checkpoints:
 
     def record(self, batch: Batch) -> None:
         self._number += 1
-        entry = vars(batch) | {"number": self._number}
+        entry: dict[str, Any] = vars(batch) | {"number": self._number}
         for name in ("values", "times"):
             entry[name] = base64.b64encode(entry[name].astype("<f8").tobytes()).decode()
         with writing(self.folder / JOURNAL):

@@ -79,5 +79,5 @@ class _Collector:
             ("destination_waiting", "Alerts not yet delivered.", lambda one: len(one.waiting())),
             ("destination_dropped_total", "Alerts given up.", lambda one: one.dropped),
         ):
-            samples = ((one.name, read(one)) for one in service.destinations)
-            yield family(name, about, ["destination"], samples)
+            states = ((one.name, read(one)) for one in service.destinations)
+            yield family(name, about, ["destination"], states)

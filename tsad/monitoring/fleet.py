@@ -182,10 +182,8 @@ class Fleet:
         answer = monitor.advance(values, times, batch.timing, recount=True)
         taken = monitor.rows - before
         if times is not None and taken < len(values):
-            late, when = (
-                len(values) - taken,
-                time_value(*times[answer.skipped][0].tolist(), batch.timing),
-            )
+            late, first = len(values) - taken, times[answer.skipped][0].tolist()
+            when = time_value(first[0], first[1], batch.timing)
             of = f" of {quote(monitor.name)}" if monitor.name else ""
             self.report(
                 "late", f"Skipped {count(late, 'late or repeated row')}{of} at {when}.", late
@@ -201,7 +199,7 @@ class Fleet:
     def _hear(self, member: Member, times: FloatArray, row: int, raised: list[Alert]) -> None:
         monitor = member.monitor
         if member.silence is not None:
-            when = time_value(*times[0].tolist(), monitor.timing or "rows")
+            when = time_value(float(times[0, 0]), float(times[0, 1]), monitor.timing or "rows")
             message = f"{_subject(monitor)} is reporting again"
             raised.append(alerts.resolved(member.silence, when, row, message))
             member.silence = member.due = None

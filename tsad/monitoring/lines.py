@@ -261,7 +261,7 @@ def _field(name: str, keys: Sequence[str]) -> str:
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    fields = {}
+    fields: dict[str, Any] = {}
     for name, value in record.items():
         if isinstance(value, dict):
             fields |= _flat(value, f"{prefix}{name}.")

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from os import PathLike
 from statistics import NormalDist
 from typing import Any, Literal, Self
@@ -80,7 +79,7 @@ class Monitor:
         channels: Sequence[str] | None = None,
         feedback: Any = None,
     ) -> None:
-        if not isinstance(sensitivity, Real) or not 0.01 <= sensitivity <= 100:
+        if not isinstance(sensitivity, int | float | np.number) or not 0.01 <= sensitivity <= 100:
             raise InputError(f"The sensitivity must be from 0.01 to 100, not {sensitivity!r}.")
         if direction not in (None, "up", "down"):
             raise InputError(f"The direction must be up or down, not {direction!r}.")
@@ -139,7 +138,7 @@ class Monitor:
         if times is None:
             times = np.full((size, 2), np.nan)
             times[:, 0] = np.arange(first, first + size)
-        values = np.require(values, float, "CW")
+        values = np.require(values, float, ["C", "W"])
         scores, flags = np.empty(size), np.empty(size, dtype=bool)
         arrays = self._series, self._channels, self._moments
         raised: list[Alert] = []
@@ -233,7 +232,7 @@ class Monitor:
         stop = start + state.CHANNEL.itemsize * len(channels)
         if memory is None:
             memory = np.zeros(stop + 8 * related**2, dtype=np.uint8)
-        self._memory = memory = np.require(memory, np.uint8, "CWA")
+        self._memory = memory = np.require(memory, np.uint8, ["C", "W", "A"])
         self._series = memory[:start].view(state.SERIES)
         self._channels = memory[start:stop].view(state.CHANNEL)
         self._moments = memory[stop:].view("<f8").reshape(related, related)

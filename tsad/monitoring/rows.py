@@ -84,7 +84,7 @@ def read_times(times: Any) -> tuple[FloatArray, Timing]:
     if stamps.dtype.kind in "iufM":
         return from_stamps(stamps)
     read = [read_time(stamp) for stamp in stamps.tolist()]
-    timing = next((timing for instant, _, timing in read if not math.isnan(instant)), "local")
+    timing: Timing = next((one[2] for one in read if not math.isnan(one[0])), "local")
     return np.array([pair[:2] for pair in read], dtype=float).reshape(-1, 2), timing
 
 

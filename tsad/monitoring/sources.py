@@ -15,7 +15,7 @@ import threading
 import time
 import uuid
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -37,6 +37,7 @@ from tsad.monitoring.rows import Batch, from_stamps
 log = logging.getLogger("tsad")
 
 Position = dict[str, Any]
+Batches = Generator[Batch, None, None]
 
 _WAIT = 0.2
 _CHUNK = 1 << 18
@@ -47,7 +48,7 @@ _BACKFILL_STEPS = 20_160
 class Source(Protocol):
     up: bool
 
-    def read(self, position: Position) -> Iterator[Batch]: ...
+    def read(self, position: Position) -> Batches: ...
 
 
 @dataclass
@@ -60,7 +61,7 @@ class TextSource:
     follow: bool = False
     up: bool = True
 
-    def read(self, position: Position) -> Iterator[Batch]:
+    def read(self, position: Position) -> Batches:
         encoding = self.options.encoding or "utf-8"
         try:
             if "\n,".encode(encoding)[-2:] != b"\n,":
@@ -88,10 +89,8 @@ class TextSource:
             if chunk:
                 read, told = place and place | {"offset": place["offset"] - len(rest)}, False
             if not told and not parser.held:
-                batches, told = (
-                    _ending_at(batches, {"head": parser.head or known, "file": read}),
-                    True,
-                )
+                batches = _ending_at(batches, {"head": parser.head or known, "file": read})
+                told = True
             yield from batches
             yield Batch(waited=waited if self.follow else 0.0)
         yield from parser.parse([_decoded(rest, encoding)], last=True)
@@ -237,7 +236,7 @@ class PrometheusSource:
     since: float | None = None
     up: bool = False
 
-    def read(self, position: Position) -> Iterator[Batch]:
+    def read(self, position: Position) -> Batches:
         return _in_background(partial(self._poll, position))
 
     def _poll(self, position: Position, stop: threading.Event) -> Iterator[Batch]:
@@ -277,7 +276,7 @@ def _page_batch(page: prometheus.Page, end: float, backfill: bool, position: Pos
     return replace(batch, purpose="backfill") if backfill else batch
 
 
-def _in_background(produce: Callable[[threading.Event], Iterator[Batch]]) -> Iterator[Batch]:
+def _in_background(produce: Callable[[threading.Event], Iterator[Batch]]) -> Batches:
     """A slow server must not hold up saving and stopping."""
     waiting: queue.Queue[Batch | Exception] = queue.Queue(2)
     stop = threading.Event()
@@ -321,7 +320,7 @@ class MqttSource:
     up: bool = False
     _waiting: "queue.Queue[tuple[Any, float]]" = field(default_factory=queue.Queue)
 
-    def read(self, position: Position) -> Iterator[Batch]:
+    def read(self, position: Position) -> Batches:
         name = position.get("client") or f"tsad-{uuid.uuid4().hex[:16]}"
         client, parser, latest = self._client(name), JsonParser(self.options, self.report), 0.0
         yield Batch(position={"client": name})
