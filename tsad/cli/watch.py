@@ -21,6 +21,19 @@ if TYPE_CHECKING:
     from tsad.monitoring.fleet import Report
     from tsad.monitoring.sources import Source
 
+_NOT_TEXT = (
+    ".parquet",
+    ".feather",
+    ".arrow",
+    ".xlsx",
+    ".xls",
+    ".npy",
+    ".npz",
+    ".h5",
+    ".gz",
+    ".zip",
+)
+
 
 def _option(panel: str, metavar: str | None, help: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, **more)
@@ -136,6 +149,8 @@ def _text(file: Path | None, reading: ReadOptions, report: "Report", follow: boo
         raise InputError("Give a file, --prometheus or --mqtt, or pipe rows to standard input.")
     if path is not None and (path.is_dir() or not (follow or path.exists())):
         raise InputError(f"Cannot read {path}: there is no such file.")
+    if path is not None and path.suffix.lower() in _NOT_TEXT:
+        raise InputError(f"tsad watch reads CSV or JSON lines; give {path} as --history instead.")
     return TextSource(path, reading, report, follow)
 
 

@@ -9,7 +9,7 @@ from tsad.monitoring.seasons import DAY_SECONDS
 from tsad.monitoring.state import FLAT, MODELS, POINT, RAW, SHIFT, SPIKE
 
 _LARGEST_SIZE = 8.0
-_OUTAGE_PATIENCE = 30
+_OUTAGE_PATIENCE, _FLAT_PATIENCE = 30, 3
 _CALM_ROWS = 12  # In a row, before an incident resolves.
 _ONSET_ROWS = 3  # Only the first faulty rows can widen a tail.
 _BRIEF_ROWS = 10
@@ -66,10 +66,12 @@ def follow(channel: Any, x: float, z: float, limit: float, clock: float) -> bool
     incident.calm = 0 if faulty else incident.calm + 1
     incident.moved += (model.residual - incident.moved) / min(incident.age, 32)
     collapsed = abs(x) <= 0.05 * abs(channel.expected) and own < 0
-    incident.stuck = collapsed or incident.kind == FLAT
+    unheard_of = not channel.fractional or experts.stabilised(channel, x) < channel.low
+    incident.stuck = collapsed and unheard_of
+    longer = _OUTAGE_PATIENCE if incident.stuck else _FLAT_PATIENCE if incident.kind == FLAT else 1
     if recovered and incident.calm >= _CALM_ROWS:
         _end(channel, False)
-    elif incident.age >= patience(channel, clock) * (_OUTAGE_PATIENCE if incident.stuck else 1):
+    elif incident.age >= patience(channel, clock) * longer:
         _accept(channel)
     return faulty
 
