@@ -59,7 +59,8 @@ def _view(opened: OpenRun, given: dict[str, Any]) -> View:
     spans = {
         key: _span(opened, given[key]) for key in ("rows", "chosen", "replaces") if given.get(key)
     }
-    return View(**{"rows": (0, len(opened.clock.at))} | given | spans)
+    fields: dict[str, Any] = {"rows": (0, len(opened.clock.at))} | given | spans
+    return View(**fields)
 
 
 def _span(opened: OpenRun, given: Any) -> Span:

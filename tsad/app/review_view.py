@@ -94,7 +94,7 @@ def render(opened: OpenRun, view: View) -> dict[str, Any]:
     view.most = max(view.most, place + 1)
     lanes = shown_lanes(all_lanes(run, view.first), view.members)
     heat = heat_map(run, clock, view.rows, view.first)
-    link = {"event": chosen.number} if chosen and chosen.number else {}
+    link: dict[str, Any] = {"event": chosen.number} if chosen and chosen.number else {}
     if view.rows != (0, len(clock.at)):
         link |= {"from": clock.text(view.rows[0]), "to": clock.text(view.rows[1] - 1)}
     html = render_page(

@@ -108,13 +108,14 @@ def route(path: str | None, search: str | None) -> tuple[Any, Any]:
     try:
         content = _PAGES[name].layout(dict(parse_qsl((search or "").lstrip("?"))))
     except Exception as error:
+        name = ""
         content = section(
             "This cannot be shown",
             html.P(sentence(error), className="problem"),
             dcc.Link("Go to Detect", "/detect"),
         )
     if name != "explore":
-        content = [html.H1(name.title(), className="unseen"), html.Div(content)]
+        content = [html.H1(name.title() or "tsad", className="unseen"), html.Div(content)]
     nav = [html.B("tsad"), *links, html.Span(str(root), className="hint")]
     return nav, html.Div(content, key=f"{path}{search}")
 

@@ -146,7 +146,8 @@ def legend(run: Run) -> dict[str, str]:
 
 def _numbers(run: Run, clock: Clock, span: Span, chosen: Span | None) -> list[dict[str, Any]]:
     """The numbers of the events in view, strongest first, as long as they keep apart."""
-    (start, stop), placed = span, {}
+    start, stop = span
+    placed: dict[int, str] = {}
     numbered = sorted(enumerate(run.found, 1), key=lambda pair: pair[1].span != chosen)
     for number, event in numbered:
         a, b = max(event.span[0], start), min(event.span[1], stop)
@@ -201,11 +202,11 @@ def _shading(run: Run, clock: Clock, window: Span) -> list[dict[str, Any]]:
     if run.train_rows:
         leading = [(0, recording.leading(run.train_rows))]
         shapes.append(shade(leading, colours["believed normal"], 0, 1) | {"opacity": 0.2})
-    spans: dict[bool | None, list[Span]] = {
+    judged: dict[bool | None, list[Span]] = {
         None: [event.span for event in run.found if run.verdict_on(event.span) is None],
         **{real: [at for at in run.feedback if run.feedback[at] is real] for real in (True, False)},
     }
-    shapes += [shade(spans[real], _SHADES[real], 0, 1) | {"opacity": 0.28} for real in spans]
+    shapes += [shade(judged[real], _SHADES[real], 0, 1) | {"opacity": 0.28} for real in judged]
     shapes += gap_shading(recording, clock, window)
     for name, spans in run.insight.regions.items():
         shapes.append(shade(spans, colours[name], 0.992, 1))

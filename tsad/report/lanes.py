@@ -35,7 +35,8 @@ class Lane:
 
     @property
     def label(self) -> str:
-        unit = f" ({self.unit})" if self.unit and self.unit not in self.name.split() else ""
+        named = self.name.endswith((f"({self.unit})", f"[{self.unit}]"))
+        unit = f" ({self.unit})" if self.unit and not named else ""
         return self.name + unit + ("" if self.used else " (not used)")
 
     @property

@@ -31,7 +31,7 @@ _MOST_CANDIDATES = 200
 
 def learn(run: _Run) -> _Run:
     """The run as its marks would have it. Learning again starts from the same place."""
-    inherited = run.learned and run.learned.inherited
+    inherited = _inherited(run)
     if not run.feedback and not run.learned:
         raise InputError("Mark at least one event as real or false first.")
     run = unlearned(run)
@@ -44,7 +44,7 @@ def apply_feedback(run: _Run, reviewed: Run) -> _Run:
     """Apply what another run of the same channels was taught, and this run's own marks."""
     if not reviewed.feedback and not reviewed.learned:
         raise InputError("That run has no marks to learn from; mark some of its events first.")
-    source = _taught(unlearned(reviewed), reviewed.learned and reviewed.learned.inherited)
+    source = _taught(unlearned(reviewed), _inherited(reviewed))
     run = unlearned(run)
     inherited = _carried(source, run, reviewed)
     return with_feedback(run, _taught(run, inherited), inherited)
@@ -116,6 +116,10 @@ def near_misses(run: Run, factor: float = NEAR_MISS) -> list[Span]:
     curve = run.scoring.scores
     wider = spans_of(run.cutoff.flags(curve, factor * run.sensitivity), curve)
     return [span for span in wider if not run.listed[slice(*span)].any()]
+
+
+def _inherited(run: Run) -> Feedback | None:
+    return None if run.learned is None else run.learned.inherited
 
 
 def _residuals(run: Run) -> Residuals:

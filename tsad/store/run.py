@@ -203,7 +203,7 @@ class Run:
         position = self.recording.position
         rows = np.flatnonzero((position >= span[0]) & (position < span[1]))
         if not len(rows):
-            rows = np.abs(position - span[0]).argmin(keepdims=True)
+            rows = np.array([np.abs(position - span[0]).argmin()])
         return int(rows[0]), int(rows[-1])
 
     def place(self, span: Span) -> str:
