@@ -2,6 +2,7 @@
 
 python scripts/bench_accuracy.py DATA --cache DIR [--method full] [--suites study,skab]
 
+DATA is a folder with a manifest.csv, such as that of the public or the field suites.
 A run that is stopped goes on from the cache. Empty it after changing a detector.
 """
 
@@ -63,8 +64,12 @@ def main() -> None:
                 f"Oracle {both.Oracle.mean():.3f}"
             )
     print(f"\nWhat each family adds:\n{family_gains(rows).to_string()}")
+    if len(clean := rows[rows.suite == "clean"]):
+        print(f"\nSeries of the clean suite with an event: {clean.name[clean.events > 0].tolist()}")
+    if "blamed" in rows:
+        print(f"First channel at fault: {rows.blamed_rightly.sum():.0f} of {rows.blamed.sum():.0f}")
     if cases:
-        print(f"\nClean series with an event: {alarms.sum():.0f} of {len(cases)}")
+        print(f"\nGenerated clean series with an event: {alarms.sum():.0f} of {len(cases)}")
         print(alarms.groupby([kind for kind, _ in cases], sort=False).sum().astype(int).to_dict())
 
 

@@ -198,7 +198,7 @@ def test_a_fitted_model_is_silent_on_what_follows(name, dated, tmp_path):
 def test_a_fitted_model_finds_the_fault_in_new_data(name):
     table, ((start, stop),) = CASES[name](seed=1)
     flags = tsad.create().fit(table[: start - 50]).flag(table[start - 50 :])
-    assert flags[50 : 50 + stop - start].mean() > 0.8 and flags.sum() < 2 * (stop - start) + 8
+    assert flags[50 : 50 + stop - start].mean() > 0.8 and flags.sum() < stop - start + 30
 
 
 AWKWARD = {

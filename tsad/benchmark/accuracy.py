@@ -11,15 +11,16 @@ import pandas as pd
 from tsad.datasets.suites import Series, published_measure
 from tsad.detectors.registry import create
 from tsad.metrics.flagged import composite_f1
-from tsad.metrics.ranged import range_pr_auc, vus_pr
+from tsad.metrics.ranged import Area, range_pr_auc, vus_pr
 from tsad.runs.detection import detect_run
 from tsad.store.atomic import replacing
 from tsad.types import FloatArray
 
 FAMILIES = {
-    "neighbours": ("multiscale_knn",),
-    "specialists": ("spike", "level", "jump", "roughness", "relation"),
-    "classics": ("stomp", "sub_pca", "kmeans"),
+    "shapes": ("multiscale_knn",),
+    "expected values": ("expected_value", "deviation"),
+    "channels together": ("joint", "joint_distance", "relation"),
+    "spike and roughness": ("spike", "roughness"),
     "AutoTSAD's others": ("dwt_mlead", "sub_knn", "sub_lof", "grammarviz", "torsk", "sub_iforest"),
     "networks": ("mlp", "fc_ae"),
     "CAE-Ensemble": ("cae_ensemble",),
@@ -27,6 +28,7 @@ FAMILIES = {
 }
 
 _RESAMPLES = 2000
+_BY_TRAPEZOIDS = ("study",)  # As TSB-UAD's published figures are.
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,18 @@ class Trial:
                 "suite": self.suite,
                 "name": self.series.name,
                 "collection": self.series.collection,
-                "accuracy": self.measure(labels, saved["scores"]),
-                "composite_f1": composite_f1(labels, saved["flags"]),
                 "seconds": about["seconds"],
+                "events": len(about["events"]),
             }
+            if not labels.any():
+                return row
+            row["accuracy"] = self.measure(labels, saved["scores"])
+            row["composite_f1"] = composite_f1(labels, saved["flags"])
+            row["rows_flagged"] = float(saved["flags"][labels].mean())
+        row |= self._blame(about["events"])
         for family, members in FAMILIES.items():
             rest = [part for name, part in parts.items() if name not in members]
-            if len(rest) < len(parts):
+            if 0 < len(rest) < len(parts):
                 row[family] = self.measure(labels, np.sum(rest, axis=0))
         return row
 
@@ -64,7 +71,22 @@ class Trial:
         """The measure in which the suite's published figures are given."""
         if published_measure(self.suite) == "range_pr_auc":
             return range_pr_auc(labels, scores)
-        return vus_pr(labels, scores, self.series.vus_window or 0)
+        area: Area = "trapezoid" if self.suite in _BY_TRAPEZOIDS else "step"
+        return vus_pr(labels, scores, self.series.vus_window or 0, area)
+
+    def _blame(self, events: list[tuple[int, int, str]]) -> dict[str, int]:
+        """How many events meet a fault with known channels, and how many name one of them first."""
+        path = self.series.path.parents[1] / "culprits.csv"
+        if not path.exists():
+            return {}
+        faults = pd.read_csv(path).query("name == @self.series.name")
+        right = [
+            channel in names.split()
+            for start, end, names in zip(faults.start, faults.end, faults.channels, strict=True)
+            for first, last, channel in events
+            if first <= end and last >= start
+        ]
+        return {"blamed": len(right), "blamed_rightly": sum(right)}
 
     def _run(self, path: Path) -> None:
         recording = self.series.read()
@@ -72,11 +94,18 @@ class Trial:
         about = {
             "weights": run.insight.aggregation.weights if run.insight.aggregation else {},
             "members": run.insight.members,
+            "events": [(event.start_row, event.end_row, event.channels[0]) for event in run.found],
             "failures": run.insight.failures,
             "seconds": run.insight.seconds["total"],
         }
         arrays = {name: run.members[name].to_numpy(np.float32) for name in run.members}
-        arrays |= {"scores": run.scores, "flags": run.flags, "labels": recording.labels}
+        arrays |= {
+            "scores": run.scores,
+            "flags": run.flags,
+            "labels": np.zeros(len(recording), bool)
+            if recording.labels is None
+            else recording.labels,
+        }
         with replacing(path) as scratch, scratch.open("wb") as file:
             np.savez(file, about=json.dumps(about), **arrays)
 
@@ -90,16 +119,22 @@ def interval(values: Iterable[float], signed: bool = False) -> str:
 
 
 def headline(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row per suite."""
-    return rows.groupby("suite", sort=False).agg(
-        series=("name", "size"),
-        accuracy=("accuracy", interval),
-        composite_f1=("composite_f1", "mean"),
-        seconds=("seconds", "mean"),
+    """A row per labelled suite."""
+    return (
+        rows.dropna(subset="accuracy")
+        .groupby("suite", sort=False)
+        .agg(
+            series=("name", "size"),
+            accuracy=("accuracy", interval),
+            composite_f1=("composite_f1", "mean"),
+            rows_flagged=("rows_flagged", "mean"),
+            seconds=("seconds", "mean"),
+        )
     )
 
 
 def family_gains(rows: pd.DataFrame) -> pd.Series:
     """What the mean over all series loses when a family is left out."""
     families = [family for family in FAMILIES if family in rows]
+    rows = rows.dropna(subset="accuracy")
     return pd.Series({f: interval((rows.accuracy - rows[f]).fillna(0), True) for f in families})

@@ -8,7 +8,7 @@ from tsad.types import FloatArray
 MARGIN = 8
 """A stretch reaches at most two windows and this many rows past the middle of its window."""
 
-_RECOVERED = 2.0  # A row this close to its expected value, in deviations, is back to normal.
+_RECOVERED = 2.5  # A row this close to its expected value, in deviations, is back to normal.
 
 
 @kernel()

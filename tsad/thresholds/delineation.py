@@ -105,7 +105,11 @@ class Delineation:
         below = np.minimum(heights, _KNEE) + 0.999 * (1 - _KNEE) * past / (1 + past)
         above = np.maximum(heights, 1.02 + 0.2 * surprise + 0.01 * below.clip(0))
         scores = self.typical + self.rise * np.where(events, above, below)
-        return replace(joined, scores=scores, unconfirmed=self.rise * (heights - below) * ~events)
+        kept = events.copy()
+        for start, stop in () if self.frozen else runs(events):  # Only its peak need rank higher.
+            kept[start:stop] = np.arange(stop - start) == scores[start:stop].argmax()
+        ranking = np.where(kept, scores, self.typical + self.rise * heights)
+        return replace(joined, scores=scores, adjustment=ranking - scores)
 
     def _events(
         self, heights: FloatArray, surprise: FloatArray, members: Mapping[str, FloatArray]

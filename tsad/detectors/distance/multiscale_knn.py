@@ -8,7 +8,7 @@ import numpy as np
 
 from tsad.data.recording import head
 from tsad.detectors.base import Detector, FitRequest
-from tsad.detectors.distance.rarity import rare_rows, without_suspects
+from tsad.detectors.distance.rarity import rare_rows, repeated, without_suspects
 from tsad.detectors.settings import setting
 from tsad.errors import InputError
 from tsad.kernels.period import estimate_period
@@ -146,9 +146,13 @@ class MultiscaleKnn(Detector):
         self, column: FloatArray, segments: Segments, known: BoolArray | None
     ) -> BoolArray:
         """Rows that must not vouch for their like: those ``known``, and those of rare shapes."""
-        suspects = np.zeros(len(column), dtype=bool) if known is None else known
+        suspects = (
+            np.zeros(len(column), dtype=bool) if known is None else repeated(known, _SHOULDER)
+        )
         if self.repeats:
-            suspects = suspects | rare_rows(column, segments, self.windows_, self.seed)
+            suspects = suspects | rare_rows(
+                column, segments, self.windows_, self.insight_.inferred["period"], self.seed
+            )
         return suspects & (suspects.mean() <= _MOST_SUSPECTS)
 
     def _choose_windows(self, segments: Segments) -> None:

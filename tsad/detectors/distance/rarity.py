@@ -4,22 +4,26 @@ import numpy as np
 
 from tsad.kernels.descriptors import window_outlines
 from tsad.kernels.neighbours import nearest
-from tsad.kernels.windows import reverse_windowing, subsample, window_starts
+from tsad.kernels.windows import moving_max, reverse_windowing, runs, subsample, window_starts
 from tsad.scoring.contrast import contrast
 from tsad.types import BoolArray, FloatArray, IntArray, Segments
 
 _WINDOW = 64
 _POINTS = 16
-_REFERENCES = 1024
+_REFERENCES = 2048
 _NEIGHBOURS = 8
-_RARE = 0.7
+_RARE, _ALIKE = 0.35, 0.7
+_FEWEST_CYCLES = 24  # With fewer, every part of a cycle is rare.
+_EPISODES = range(3, 9)
 
 
-def rare_rows(x: FloatArray, segments: Segments, windows: list[int], seed: int) -> BoolArray:
-    """The rows whose window is far from its eighth neighbour, of which no two overlap."""
+def rare_rows(
+    x: FloatArray, segments: Segments, windows: list[int], period: int | None, seed: int
+) -> BoolArray:
+    """The rows whose window is close to two others but far from an eighth. No two overlap."""
     window = min(windows, key=lambda rows: abs(rows - _WINDOW))
     starts = window_starts(segments, window)
-    if len(starts) < 4 * _NEIGHBOURS * window:
+    if len(starts) < _FEWEST_CYCLES * max(window, period or 0):
         return np.zeros(len(x), dtype=bool)
     asked, known = (
         window_starts(segments, window, max(1, window // 4)),
@@ -36,9 +40,15 @@ def rare_rows(x: FloatArray, segments: Segments, windows: list[int], seed: int) 
         exclusion=window,
         apart=window,
     )[0]
-    farthest = np.where(np.isfinite(found), found, 0).max(axis=1)
-    distances = reverse_windowing(farthest, asked, window, len(x))
-    return contrast(distances, float(np.quantile(distances, 0.9))) > _RARE
+    found = np.maximum.accumulate(np.where(np.isfinite(found), found, 0), axis=1)
+    near, far = (reverse_windowing(found[:, k], asked, window, len(x)) for k in (1, -1))
+    rare = (contrast(far, float(np.quantile(far, 0.9))) > _RARE) & (near < _ALIKE * far)
+    return repeated(rare, window)
+
+
+def repeated(suspects: BoolArray, window: int) -> BoolArray:
+    """The suspects, if they are a few episodes. One or two hide nothing, and many are a habit."""
+    return suspects & (len(runs(moving_max(suspects, window))) in _EPISODES)
 
 
 def without_suspects(starts: IntArray, window: int, suspects: BoolArray) -> IntArray:

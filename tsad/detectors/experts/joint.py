@@ -138,7 +138,8 @@ class Joint(Detector):
         for curve, tails in zip(_statistics(distances, blame), self.tails_, strict=True):
             z = ((curve - tails[0].centre) / tails[0].size).clip(-6, 6)
             for window, tail in zip(_WINDOWS, tails, strict=True):
-                padded = np.pad(curve, window // 2, constant_values=tail.centre)
+                capped = curve if window == 1 else tails[0].centre + tails[0].size * z
+                padded = np.pad(capped, window // 2, constant_values=tail.centre)
                 means = moving_mean(padded, window)[window // 2 :][: len(curve)]
                 scores = tail.gaussian(means) / gaussian_limit(
                     self.false_alarm_rate * window**0.5 / 4

@@ -12,6 +12,7 @@ from tsad.types import FloatArray, Segments
 
 _STILL = 0.05  # Steps this much smaller than the usual ones count as none.
 _GRAINS = 3
+_FEWEST_ROWS = 6  # Fewer stand still by chance.
 _LEAST_BOUND = 0.7
 
 
@@ -43,6 +44,8 @@ class Roughness(TailBoundDetector):
         )
 
     def _channel_scores(self, x: FloatArray) -> FloatArray:
+        if len(x) < _FEWEST_ROWS:
+            return np.zeros(x.shape)
         smoother, rougher = (self._departures(self._steps(x)) / self.tail_bounds_).transpose(
             2, 0, 1
         )

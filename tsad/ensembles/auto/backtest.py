@@ -18,7 +18,9 @@ def shape_skill(x: FloatArray, residuals: FloatArray) -> float:
     The window length that counts is the one at which they most improve on its last level.
     """
     skills = [(0.0, 0.0)] if len(x) < 8 * _CONTEXTS[0] else []
-    floor = 0.02 * float(sample(x).std()) + 1e-300
+    span = float(np.ptp(x)) or 1.0
+    x, residuals = (x - x[0]) / span, residuals / span
+    floor = 0.02 * float(sample(x).std()) + 1e-12
     for context in (rows for rows in _CONTEXTS if 8 * rows <= len(x)):
         ahead = context // 2
         starts = np.arange(len(x) - context - ahead + 1)

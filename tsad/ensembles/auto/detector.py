@@ -73,7 +73,9 @@ class Auto(EventOptions, CalibratedEnsemble):
         )
         self._aggregate(self._own, AggregationConfig(None, None, None, "none", "sum", weights))
         radius = max(output.threshold.peak_radius for output in outputs.values())
-        rule = delineation(features, radius or min(_LONGEST_RADIUS, len(recording.values) // 4))
+        rule = delineation(
+            features, radius or min(_LONGEST_RADIUS, len(recording.values) // 4), context.frozen
+        )
         self.insight_.delineation = rule.fitted(self.aggregator_(self._own), context.frozen)
         self._explain_route(features, outputs, weights)
         return self._join(recording, found, raw, self._own)

@@ -14,7 +14,7 @@ from tsad.thresholds.delineation import Delineation
 
 _SEVERAL, _MANY = 4, 13  # Channels.
 _CLEAR_SKILL = 0.4
-_SHORT, _LONG = 1100, 1800  # Rows. Between these, neighbours gain enough windows to compare.
+_SHORT, _LONG = 1150, 1550  # Rows. Between these, neighbours gain enough windows to compare.
 _WHITE, _LINGERING = 0.06, (0.35, 0.75)  # Autocorrelations of residuals.
 _LIGHT_TAIL = 0.1
 
@@ -80,7 +80,7 @@ def route(features: Features) -> dict[str, float]:
         return {"joint_distance": 1.0, "deviation": 0.45, "expected_value": 0.1, "joint": 0.05}
     weights = {
         "multiscale_knn": 1.0,
-        "expected_value": 0.15 - 0.07 * features.shaped,
+        "expected_value": 0.12 - 0.1 * features.shaped,
         "spike": 0.15,
         "roughness": 0.2,
     }
@@ -91,7 +91,7 @@ def route(features: Features) -> dict[str, float]:
     return {name: (1 - size) * weight for name, weight in weights.items()} | {"deviation": size}
 
 
-def delineation(features: Features, radius: int) -> Delineation:
+def delineation(features: Features, radius: int, frozen: bool) -> Delineation:
     """An expert's surprise is taken at its word only as far as its model fits the series."""
     white, several = features.memory < _WHITE, features.channels >= _SEVERAL
     misfit = float(np.interp(features.memory, _LINGERING, (0, 1)))
@@ -107,7 +107,9 @@ def delineation(features: Features, radius: int) -> Delineation:
         bars |= {"expected_value": surprise(1.05, 0.3), "roughness": 1.0, "relation": 1.2}
     elif not features.wide:
         bars["expected_value"] = surprise(1.2, 0.23)
-    if not (features.noise == {"counts"} and white) and (not several or trained or not misfit):
+    # Neighbours take the long tail of plain noise for shapes, the more so in new data.
+    skewed = features.noise == {"counts"} or (frozen and features.noise != {"even"})
+    if not (skewed and white) and (not several or trained or not misfit):
         bars["multiscale_knn"] = (
             0.62 if white else float(np.interp(features.skill, (-0.5, 0), (0.55, 0.38)))
         )
