@@ -61,9 +61,9 @@ class LocalImitator(nn.Module):
         super().__init__()
         self.local_encoder = nn.Linear(kernel, width)
         self.mlp = nn.Linear(2, width)
-        self.decoder = nn.Sequential(nn.Tanh(), nn.Linear(width, 3))
+        self.decoder = nn.Sequential(nn.Tanh(), gains := nn.Linear(width, 3))
         self.gate = nn.Linear(1, 1)
-        nn.init.zeros_(self.decoder[1].weight)
+        nn.init.zeros_(gains.weight)
         nn.init.ones_(self.gate.weight)
 
     def forward(self, x: Tensor, size: Tensor, start: Tensor, length: Tensor) -> Tensor:

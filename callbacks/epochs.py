@@ -49,7 +49,7 @@ class StopAtDeadline(Callback):
     def __init__(self, deadline: float) -> None:
         self.deadline = deadline
 
-    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:  # type: ignore[override]
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         trainer.should_stop |= trainer.strategy.broadcast(time.monotonic() >= self.deadline)
 
 

@@ -200,7 +200,7 @@ class WindowModule(ScoringModule, ABC):
 
     def _to_scale(self, values: FloatArray) -> Tensor:
         scaled = values if self.scaler is None else self.scaler.transform(values)
-        return torch.tensor(scaled, dtype=self.dtype)
+        return torch.tensor(scaled).to(self.dtype)
 
     # Training.
 
@@ -227,7 +227,7 @@ class WindowModule(ScoringModule, ABC):
         """Use ``torch.compile`` in place, which leaves the checkpoint's names as they are."""
         if backend not in (True, *torch.compiler.list_backends(())):
             raise InputError(f"torch.compile has no backend {backend!r}; give true or its name.")
-        name = "inductor" if backend is True else backend
+        name = "inductor" if backend is True else str(backend)
         # Module.compile would pass over a network whose forward is torch's own, as Sequential's is.
         self.network.forward = torch.compile(self.network.forward, backend=name)
 

@@ -14,7 +14,7 @@ class HostState(nn.Module):
         super()._save_to_state_dict(destination, prefix, keep_vars)
         destination.update({prefix + name: getattr(self, name).clone() for name in self.on_host})
 
-    def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *rest: Any) -> None:  # type: ignore[override]
+    def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *rest: Any) -> None:
         for name in self.on_host:
             getattr(self, name).copy_(state.pop(prefix + name))
         super()._load_from_state_dict(state, prefix, *rest)

@@ -4,7 +4,7 @@ import pytest
 
 import tsad
 from tests.series import plant, wave
-from tsad.detectors.many import for_series
+from tsad.detectors.many import in_model_units
 
 A, B = wave(300, 25), 100 + 20 * wave(200, 25, seed=1)
 
@@ -34,8 +34,12 @@ def test_with_a_scaler_each_one_model_serves_sources_of_any_size(tmp_path):
     model, new = tsad.load(tmp_path / "m.tsad"), plant(wave(300, 25, seed=2), "shape", 150, 25)[0]
     scores = model.score(new)
     assert 140 < scores.argmax() < 185
-    np.testing.assert_allclose(for_series(model, 1).score(100 + 20 * new), scores, atol=0.2)
-    np.testing.assert_allclose(for_series(model, A / 7).score(new / 7), scores, atol=1e-4)
+    np.testing.assert_allclose(
+        model.score(in_model_units(model, 100 + 20 * new, 1)), scores, atol=0.2
+    )
+    np.testing.assert_allclose(
+        model.score(in_model_units(model, new / 7, A / 7)), scores, atol=1e-4
+    )
 
 
 def test_labels_go_with_each_series():

@@ -124,9 +124,9 @@ class Detector(_Declarative):
 
         Only a supervised method looks at labels: those given here, or else the data's own.
         ``data`` may be a list of series. They share one scaler, unless ``scale_each``: the model
-        then takes the first one's units, and ``tsad.detectors.many.for_series`` another's.
+        then takes the first one's units, into which ``many.in_model_units`` puts another's.
         """
-        self.fit_score(data, labels, **({"scale_each": True} if scale_each else {}))
+        self.fit_score(data, labels, scale_each=scale_each)
         return self
 
     def fit_score(self, data: Any, labels: Any = None, *, scale_each: bool = False) -> FloatArray:

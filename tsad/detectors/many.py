@@ -1,8 +1,7 @@
 """Fitting one detector on many series, under one scaler or one for each."""
 
-import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,8 +17,6 @@ from tsad.types import FloatArray
 if TYPE_CHECKING:
     from tsad.detectors.base import Detector
 
-_Fitted = TypeVar("_Fitted", bound="Detector")
-
 
 def fit_series(detector: "Detector", data: Any, labels: Any, scale_each: bool) -> FloatArray:
     """Fit on one series or a list of them, and return the scores of their rows, end to end."""
@@ -29,8 +26,6 @@ def fit_series(detector: "Detector", data: Any, labels: Any, scale_each: bool) -
     recordings = _labelled(read_each(data), labels)
     whole = joined(recordings)
     if scale_each:
-        if detector.takes_recording:
-            raise InputError(f"The method {detector.name} reads raw values, so it has one scaler.")
         scalers = [Scaler.fit(item.values, detector.scaling) for item in recordings]
         scaled = [own.transform(item.values) for own, item in zip(scalers, recordings, strict=True)]
         whole = replace(whole, values=scalers[0].inverse(np.concatenate(scaled)))
@@ -41,26 +36,27 @@ def fit_series(detector: "Detector", data: Any, labels: Any, scale_each: bool) -
     return np.concatenate([item.to_input(p) for item, p in zip(recordings, parts, strict=True)])
 
 
-def for_series(detector: _Fitted, series: Any) -> _Fitted:
-    """A copy of a detector fitted with ``scale_each``, for the units of another series.
+def in_model_units(detector: "Detector", data: Any, source: Any) -> Recording:
+    """One source's new data, ready for a detector that was fitted with ``scale_each``.
 
-    ``series`` is its place in the training list, or normal data from a source not seen before.
+    ``source`` is its place in the training list, or normal data of one not seen before.
     """
     scalers = vars(detector).get("scalers_")
     if scalers is None:
         raise InputError("This detector has one scaler; fit it with scale_each=True.")
-    if isinstance(series, int):
-        if not 0 <= series < len(scalers):
-            raise InputError(f"There were {len(scalers)} series, counted from 0, not {series}.")
-        own = scalers[series]
+
+    def matched(given: Any) -> Recording:
+        recording = read(given, expected=detector.channels_)
+        return recording.select(detector.match_channels(recording))
+
+    if not isinstance(source, int):
+        own = Scaler.fit(matched(source).values, detector.scaling)
+    elif 0 <= source < len(scalers):
+        own = scalers[source]
     else:
-        recording = read(series, expected=detector.channels_)
-        values = recording.select(detector.match_channels(recording)).values
-        own = Scaler.fit(values, detector.scaling)
-    twin = copy.copy(detector)
-    del vars(twin)["scalers_"]
-    twin.scaler_ = _in_units(detector.scaler_, scalers[0], own)
-    return twin
+        raise InputError(f"There were {len(scalers)} series, counted from 0, not {source}.")
+    recording = matched(data)
+    return replace(recording, values=scalers[0].inverse(own.transform(recording.values)))
 
 
 def fit_mapped(detector: "Detector", paths: Any, scale_each: bool = False) -> FloatArray:

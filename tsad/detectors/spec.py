@@ -43,7 +43,7 @@ class MethodSpec:
                 raise InputError(f"{config} names a class of its own, which only tsad train runs.")
         named = [content["method"] for content in contents if "method" in content]
         if method is None and not named:
-            raise InputError(f"{' or '.join(map(fspath, configs))} must hold method: NAME.")
+            raise InputError(f"{' or '.join(map(str, configs))} must hold method: NAME.")
         settings = {key: value for part in contents for key, value in part["model"].items()}
         return MethodSpec(method or named[-1], settings)
 
@@ -94,7 +94,7 @@ def read_config(name: str | PathLike[str]) -> dict[str, Any]:
 
 
 def _settings_of(content: Mapping[Any, Any], where: Any) -> dict[str, Any]:
-    settings = {}
+    settings: dict[str, Any] = {}
     for section in _SETTINGS:
         given = content.get(section) or {}
         if not isinstance(given, Mapping):

@@ -165,6 +165,6 @@ def _check(detector: NeuralDetector, session: Any) -> None:
         expected = detector._errors(detector.scaler_.transform(probe.astype(float)))
         (found,) = session.run(["errors"], {"rows": probe})
         # Two members can tie for the median, and then split a row's error in different ways.
-        sizes = [np.linalg.norm(errors, axis=1) for errors in (found, expected)]
-        if found.shape != expected.shape or not np.allclose(*sizes, _TOLERANCE, _TOLERANCE):
+        ours, theirs = (np.linalg.norm(errors, axis=1) for errors in (found, expected))
+        if found.shape != expected.shape or not np.allclose(ours, theirs, _TOLERANCE, _TOLERANCE):
             raise ValueError("it gives other errors than the network.")

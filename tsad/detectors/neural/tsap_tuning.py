@@ -186,7 +186,8 @@ def _augmenter(
     elif resumed is not None:  # Its weights come with the checkpoint's.
         return Learned(*size, local=any("local_encoder" in name for name in resumed))
     else:
-        module = AugmenterPretraining(*size, *([_LOCAL_RATE, True] if local else []))
+        own: dict[str, Any] = {"learning_rate": _LOCAL_RATE, "local": True} if local else {}
+        module = AugmenterPretraining(*size, **own)
         _pretrain(detector, module, space, normal)
     _check_imitation(detector, module, ExampleBatches(normal, space, 1, detector.batch_size))
     return module.augmenter
