@@ -10,6 +10,7 @@ from tsad.data.recording import Recording
 from tsad.io.reader import ReadOptions, read
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".parquet", ".feather", ".npy", ".xlsx", ".jsonl"}
+_SUFFIXES |= {".lp", ".lvm", ".tdms", ".mat", ".h5", ".hdf5", ".nc", ".wav", ".sqlite", ".db"}
 
 
 @dataclass(frozen=True)

@@ -155,7 +155,7 @@ def _wanted_excess(run: Run, peers: PeerComparison) -> FloatArray:
 def _ignored(run: Run) -> BoolArray:
     detector = create(run.method, **run.settings)
     if isinstance(detector, EventOptions):
-        return detector._ignored(run.recording)
+        return detector.ignored_rows(run.recording)
     return np.zeros(len(run.recording.values), dtype=bool)
 
 

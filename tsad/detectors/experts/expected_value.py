@@ -66,6 +66,9 @@ class ExpectedValue(EventOptions):
             results = parallel_map(lambda channel: analyse_channel(channel, self.rate_), channels)
         if not hasattr(self, "units_"):
             self.units_ = np.array([_unit(result) for result in results])
+            self.errors_ = self.units_ * [
+                _error(*pair) for pair in zip(results, self.units_, strict=True)
+            ]
             self.windows_ = [min(len(unusual) // share, most) for share, most in _SMOOTHING]
         sides = {"down": slice(0, 1), "up": slice(1, 2), None: slice(2)}[self.direction]
         surprise = np.array([result.surprise[sides].max(axis=0) for result in results], "f4").T
@@ -79,9 +82,14 @@ class ExpectedValue(EventOptions):
         either = np.max([result.surprise.max(axis=0) for result in results], axis=0)
         wrong_way = (either > 1) & (curves["surprise"] <= 1)
         band = Band(expected, lower, upper, counters)
-        blame = sizes + np.log(np.maximum(surprise, 1))
+        # A channel is to blame as far as such a miss is rare for it, however idle it is.
+        misses = np.abs([result.observed - result.usual for result in results]).T / self.errors_
+        blame = np.log1p(misses) * np.minimum(surprise, 1) ** 2 + 0.1 * np.log1p(surprise)
         return Expectation(
-            Scores(curves["surprise"], curves, blame, band), results, unusual, wrong_way
+            Scores(curves["surprise"], curves, blame.astype(np.float32), band),
+            results,
+            unusual,
+            wrong_way,
         )
 
     def _fit(self, recording: Recording) -> None:
@@ -108,11 +116,13 @@ class ExpectedValue(EventOptions):
         self.rate_ = self.false_alarm_rate * min(1, _MOST_ROWS / rows) / channels
 
     def _channels(self, recording: Recording, new: bool) -> tuple[list[Channel], BoolArray]:
-        clock, ignored = Clock.of(recording), self._ignored(recording, new)
+        clock, ignored = Clock.of(recording), self.ignored_rows(recording, new)
         dated = clock.seconds is not None or not new
         holidays = clock.holidays(self.holidays if dated else None)
         if not new and np.count_nonzero(~ignored & ~holidays) < _FEWEST_ROWS:
-            raise InputError("Nearly every row is ignored, so nothing is left to learn from.")
+            raise InputError(
+                "Nearly every row is ignored or a holiday, so nothing is left to learn from."
+            )
         channels = []
         for x, imputed in zip(recording.values.T, recording.imputed.T, strict=True):
             sparse = not new and np.count_nonzero(~(ignored | imputed | holidays)) < _FEWEST_ROWS
@@ -148,3 +158,13 @@ def _unit(result: ChannelResult) -> float:
     )
     floor = 0.01 * span + min(rare, 0.5 * span or rare)
     return quantile(np.abs(result.observed - result.usual), 0.9) + floor or 1.0
+
+
+def _error(result: ChannelResult, unit: float) -> float:
+    """The root mean square of the residuals, in units."""
+    return (
+        float(
+            np.sqrt(np.mean(np.square(((result.observed - result.usual) / unit).clip(-1e9, 1e9))))
+        )
+        or 1.0
+    )

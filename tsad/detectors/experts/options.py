@@ -53,7 +53,7 @@ class EventOptions(Detector):
         if self.holidays is not None:
             holiday_dates(self.holidays, [])
 
-    def _ignored(self, recording: Recording, new: bool = False) -> BoolArray:
+    def ignored_rows(self, recording: Recording, new: bool = False) -> BoolArray:
         """Which working rows lie in ``ignore``. Rows by number are not those of ``new`` data."""
         inside, time = np.zeros(len(recording.values), dtype=bool), recording.time
         for start, end in self.ignore:

@@ -33,6 +33,7 @@ _FROZEN_SEARCH = {"longest": 256, "detail": 1}  # A stream waits for its longest
 _LONGEST_RADIUS = 512
 _LEANING = 0.55  # A surprise this large says which way a row went.
 _SUSPECT = 3.0
+_OWN_BLAME, _JOINT_BLAME = 0.4, 0.05
 
 
 class Auto(EventOptions, CalibratedEnsemble):
@@ -218,8 +219,10 @@ class Auto(EventOptions, CalibratedEnsemble):
             blame[~found.unusual] = self._channel_blame(raw)
         if "joint" in raw and (misses := raw["joint"].channels) is not None:
             columns = np.concatenate([self.columns_, self.switches_])
-            blame[np.ix_(~found.unusual, columns)] += 0.05 * np.log1p(moving_mean(misses, 5))
-        blame[:, self.columns_] += 0.3 * found.scores.channels
+            blame[np.ix_(~found.unusual, columns)] += _JOINT_BLAME * np.log1p(
+                moving_mean(misses, 5)
+            )
+        blame[:, self.columns_] += _OWN_BLAME * found.scores.channels
         return blame
 
     def _band(self, recording: Recording, found: Expectation) -> Band | None:
