@@ -81,13 +81,13 @@ class Scores:
     """``(time, channels)``: how much each channel is to blame, where the detector can tell."""
     band: Band | None = None
     """What was expected, where the detector can tell."""
-    adjustment: FloatArray | None = None
+    unconfirmed: FloatArray | None = None
     """What undoes the cutting of ``scores`` into whole events, where that was done."""
 
     @property
     def ranking(self) -> FloatArray:
         """The scores that users get: how strange each row is, in an event or not."""
-        return self.scores if self.adjustment is None else self.scores + self.adjustment
+        return self.scores if self.unconfirmed is None else self.scores + self.unconfirmed
 
     @classmethod
     def of(cls, scores: "FloatArray | Scores") -> "Scores":
@@ -100,7 +100,7 @@ class Scores:
             return parts[0]
         blame = [part.channels for part in parts if part.channels is not None]
         bands = [part.band for part in parts if part.band is not None]
-        rests = [part.adjustment for part in parts if part.adjustment is not None]
+        rests = [part.unconfirmed for part in parts if part.unconfirmed is not None]
         shared = [name for name in parts[0].members if all(name in p.members for p in parts)]
         return cls(
             np.concatenate([part.scores for part in parts]),
@@ -116,5 +116,5 @@ class Scores:
             {name: scores[rows] for name, scores in self.members.items()},
             None if self.channels is None else self.channels[rows],
             self.band and self.band[rows],
-            None if self.adjustment is None else self.adjustment[rows],
+            None if self.unconfirmed is None else self.unconfirmed[rows],
         )

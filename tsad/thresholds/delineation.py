@@ -109,7 +109,7 @@ class Delineation:
         for start, stop in () if self.frozen else runs(events):  # Only its peak need rank higher.
             kept[start:stop] = np.arange(stop - start) == scores[start:stop].argmax()
         ranking = np.where(kept, scores, self.typical + self.rise * heights)
-        return replace(joined, scores=scores, adjustment=ranking - scores)
+        return replace(joined, scores=scores, unconfirmed=ranking - scores)
 
     def _events(
         self, heights: FloatArray, surprise: FloatArray, members: Mapping[str, FloatArray]
