@@ -47,11 +47,18 @@ validation:
 
 nav:
   - Home: index.md
+  - Tutorials:
+      - tutorials/metric.md
+      - tutorials/plant.md
+      - tutorials/network.md
+      - tutorials/own-model.md
   - Guide:
       - input.md
       - exports.md
       - results.md
+      - review.md
       - app.md
+      - monitoring.md
       - pipelines.md
       - clusters.md
   - Methods:
@@ -61,6 +68,7 @@ nav:
       - methods/tsap.md
       - methods/platform.md
       - methods/selection.md
+      - methods/baselines.md
   - Workbench:
       - Overview: workbench.md
       - benchmarking.md
@@ -69,9 +77,14 @@ nav:
       - training.md
       - extending.md
   - Benchmarks:
+      - benchmarks/index.md
+      - benchmarks/leaderboard.md
+      - Papers: benchmarks/papers.md
+      - benchmarks/networks.md
+      - Monitoring: benchmarks/monitoring.md
       - benchmarks/fleets.md
       - benchmarks/clusters.md
-      - benchmarks/workbench.md
+      - Workbench: benchmarks/workbench.md
   - Reference:
       - api.md
       - architecture.md
