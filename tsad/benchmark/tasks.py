@@ -25,7 +25,6 @@ from tsad.kernels.period import estimate_period
 from tsad.metrics.flagged import flag_measures
 from tsad.metrics.named import DEFAULT_WINDOW, SCORE_MEASURES, score_measures
 from tsad.runs.detection import detect_run
-from tsad.thresholds.dynamic import DynamicThreshold
 from tsad.thresholds.named import Labelled, Rule, fit_threshold
 from tsad.thresholds.threshold import Threshold
 from tsad.types import FloatArray
@@ -104,7 +103,7 @@ class Scored:
         if isinstance(cutoff, str):
             return row | {"status": "failed", "error": cutoff}
         labels, scores = self.series
-        flags = cutoff.flags(scores) if cutoff else DynamicThreshold(prune=rule.value).flag(scores)
+        flags = cutoff.flags(scores) if cutoff else rule.dynamic().flag(scores)
         measures = flag_measures(labels, flags) if labels.any() else {}
         return row | {"status": "ok", "flagged": float(flags.mean())} | self.shared | measures
 

@@ -13,7 +13,7 @@ from tsad.errors import InputError
 from tsad.kernels.windows import runs
 from tsad.types import BoolArray, FloatArray, IntArray, Span
 
-IMPUTATION_MEMORY = BRIDGE_MEMORY = 320
+IMPUTATION_MEMORY = 320
 """How many rows before a short hole decide how it is filled."""
 
 _SHORTEST_SEGMENT = 32

@@ -149,7 +149,7 @@ class Detector(_Declarative):
     def score(self, data: Any) -> FloatArray:
         """One finite score per input row."""
         recording = self._read_new(data)
-        return recording.to_input(self.explain(recording).scores, fill=self.threshold_.typical)
+        return recording.to_input(self.explain(recording).ranking, fill=self.threshold_.typical)
 
     def flag(self, data: Any, sensitivity: float | None = None) -> BoolArray:
         """Which rows are anomalous. Changing the sensitivity needs no new fit."""

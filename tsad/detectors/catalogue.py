@@ -1,7 +1,5 @@
 """Where each built-in method lives, grouped by source and family."""
 
-from tsad.detectors.experts import EXPERTS
-
 PAPERS = {
     "ours": None,
     "autotsad": "AutoTSAD: Unsupervised Holistic Anomaly Detection for Time Series Data",
@@ -40,7 +38,10 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
         "sensor_fault": "detectors.experts.sensor_fault:SensorFault",
         "estimator": "detectors.estimator:Estimator",
     },
-    ("ours", "expert"): EXPERTS,
+    ("ours", "expert"): {
+        "expected_value": "detectors.experts.expected_value:ExpectedValue",
+        "joint": "detectors.experts.joint:Joint",
+    },
     ("autotsad", "ensemble"): {
         "autotsad": "ensembles.autotsad.detector:AutoTsad",
         "select": "ensembles.select:Select",

@@ -46,10 +46,15 @@ class BaseEnsemble(Detector):
         return max(member.reach for member in self.members_.values())
 
     def fit(
-        self, data: Any, labels: Any = None, *, aggregation: AggregationConfig | None = None
+        self,
+        data: Any,
+        labels: Any = None,
+        *,
+        scale_each: bool = False,
+        aggregation: AggregationConfig | None = None,
     ) -> Self:
         """Fit the members, and join them in the method's own way or by ``aggregation``."""
-        super().fit(data, labels)
+        super().fit(data, labels, scale_each=scale_each)
         if aggregation is not None:
             self._reaggregate(aggregation)
         return self

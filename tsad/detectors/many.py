@@ -22,14 +22,14 @@ def fit_series(detector: "Detector", data: Any, labels: Any, scale_each: bool) -
     """Fit on one series or a list of them, and return the scores of their rows, end to end."""
     if not (is_many(data) or scale_each):
         recording = read(data)
-        return recording.to_input(detector.fit_explain(recording, labels).scores)
+        return recording.to_input(detector.fit_explain(recording, labels).ranking)
     recordings = _labelled(read_each(data), labels)
     whole = joined(recordings)
     if scale_each:
         scalers = [Scaler.fit(item.values, detector.scaling) for item in recordings]
         scaled = [own.transform(item.values) for own, item in zip(scalers, recordings, strict=True)]
         whole = replace(whole, values=scalers[0].inverse(np.concatenate(scaled)))
-    scores = detector.fit_explain(whole).scores
+    scores = detector.fit_explain(whole).ranking
     if scale_each:
         vars(detector)["scalers_"] = scalers
     parts = np.split(scores, np.cumsum([len(item.values) for item in recordings])[:-1])

@@ -1,7 +1,8 @@
 """The base of ensembles whose members are calibrated to one absolute scale."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from tsad.detectors.base import Detector
 from tsad.detectors.ensemble import BaseEnsemble
 from tsad.ensembles.context import EnsembleContext, MemberOutput, WeightedMember
 from tsad.scoring.scores import Scores
-from tsad.types import FloatArray
+from tsad.types import FloatArray, IntArray
 
 Outputs = Mapping[str, MemberOutput]
 
@@ -23,6 +24,9 @@ class CalibratedEnsemble(BaseEnsemble):
 
     transductive = True
     takes_recording = True
+
+    if TYPE_CHECKING:
+        columns_: IntArray = field(init=False)
 
     def _run_members(
         self, context: EnsembleContext, members: Sequence[WeightedMember]

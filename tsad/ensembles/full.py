@@ -63,7 +63,7 @@ class Full(Auto):
         auxiliary = [name for name in outputs if outputs[name].member.scale == "relative"]
         if not auxiliary:
             return weights
-        core = sum(weight * self._own[name] for name, weight in weights.items())
+        core = np.sum([weight * self._own[name] for name, weight in weights.items()], axis=0)
         figures = {
             "quality": self._quality(context, outputs, auxiliary),
             "predicted merit": _predicted_merit(context, auxiliary),

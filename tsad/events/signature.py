@@ -67,7 +67,9 @@ class Signature:
     def is_reached_by(self, other: "Signature") -> bool:
         """Whether the other stretch goes nearly as far as this one."""
         at = self.strength.argmax()
-        return bool(other.strength.flat[at] >= max(_SMALLER * self.strength.flat[at], _DISTINCT))
+        return bool(
+            other.strength.flat[at] >= np.maximum(_SMALLER * self.strength.flat[at], _DISTINCT)
+        )
 
 
 @dataclass(frozen=True, eq=False)

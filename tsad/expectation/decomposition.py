@@ -119,7 +119,8 @@ def _seasons(
     y: FloatArray, clock: Clock, cycles: list[Cycle], means: bool, first: bool = True
 ) -> tuple[list[Season], FloatArray]:
     """The seasons of each cycle in turn, where they explain enough to be worth having."""
-    seasons, total = [], np.zeros(len(y))
+    seasons: list[Season] = []
+    total = np.zeros(len(y))
     for place, cycle in enumerate(cycles):
         daily = cycle.length == DAY if cycle.calendar else first and place == 0
         weeks = daily and cycle.group == "all" and len(y) >= 7 * cycle.rows(clock)
@@ -159,7 +160,8 @@ def _lasting(y: FloatArray, rows: list[int], window: int) -> tuple[tuple[int, ..
     """The steps after which the level stays, and the rows between a step and its undoing."""
     y, half = filled(y), window // 2
     cuts: list[int] = []
-    passing, before = np.zeros(len(y), dtype=bool), []
+    before: list[float] = []
+    passing = np.zeros(len(y), dtype=bool)
 
     def middle(start: int, stop: int) -> float:
         return quantile(y[max(start, 0) : stop], 0.5)

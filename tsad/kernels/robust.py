@@ -9,7 +9,7 @@ _SAMPLE = 4096
 _GLITCH_ROWS, _GLITCH_ROOM = 6, 8  # So few rows, this many ranges past the rest, are glitches.
 
 
-def sample(x: FloatArray, most: int = _SAMPLE) -> FloatArray:
+def sample(x: np.ndarray, most: int = _SAMPLE) -> np.ndarray:
     """At most so many rows, at a golden-ratio spacing that no period shares."""
     if len(x) <= most:
         return x

@@ -71,7 +71,7 @@ def moving_mean(x: FloatArray, window: int) -> FloatArray:
     return ((sums[stop] - sums[first]).T / (stop - first)).T
 
 
-def moving_max(x: FloatArray, radius: int) -> FloatArray:
+def moving_max(x: np.ndarray, radius: int) -> np.ndarray:
     """The largest of the rows within ``radius`` of each row."""
     covered = 0
     while covered < radius:

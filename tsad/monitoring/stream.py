@@ -10,7 +10,7 @@ import numpy as np
 from tsad.data import names
 from tsad.data.grid import LONGEST_IMPUTED
 from tsad.data.read_log import ReadLog
-from tsad.data.resampling import BRIDGE_MEMORY, regularise
+from tsad.data.resampling import IMPUTATION_MEMORY, regularise
 from tsad.data.timeaxis import TimeAxis
 from tsad.detectors.base import Detector
 from tsad.detectors.loading import load
@@ -64,7 +64,7 @@ class Stream:
         self.delay: int = self.detector.reach if delay is None else delay
         if not isinstance(self.delay, int | np.integer) or not 0 <= self.delay <= _MOST_DELAY:
             raise InputError(f"The delay must be from 0 to {_MOST_DELAY:,} rows, not {delay!r}.")
-        self._history: int = self.detector.reach + BRIDGE_MEMORY + 2 * LONGEST_IMPUTED
+        self._history: int = self.detector.reach + IMPUTATION_MEMORY + 2 * LONGEST_IMPUTED
         self._values: FloatArray = np.empty((0, len(self.detector.channels_)))
         self._time: TimeAxis | None = None
         self._pushed: int = 0
@@ -111,9 +111,9 @@ class Stream:
         values = np.where(silent, detector.scaler_.centre, values)
         time = self._time or TimeAxis(np.arange(len(values)))
         recording = regularise(values, detector.channels_, time, ReadLog())
-        scores = detector.explain(recording).scores
-        flags = detector.threshold_.flags(scores, self.sensitivity)
-        return recording.to_input(scores, fill=typical), recording.to_input(flags, fill=False)
+        scoring = detector.explain(recording)
+        flags = detector.threshold_.flags(scoring.scores, self.sensitivity)
+        return recording.to_input(scoring.ranking, typical), recording.to_input(flags, False)
 
     def _rows(self, rows: Any) -> tuple[FloatArray, Any]:
         """The values as ``(rows, channels)`` in the model's order, and their own times."""

@@ -136,7 +136,7 @@ class Run:
     @cached_property
     def scores(self) -> FloatArray:
         """One finite score per input row. Higher is stranger."""
-        return self.recording.to_input(self.scoring.scores, fill=self.cutoff.typical)
+        return self.recording.to_input(self.scoring.ranking, fill=self.cutoff.typical)
 
     @cached_property
     def flags(self) -> BoolArray:
@@ -254,7 +254,7 @@ class Run:
         from tsad.metrics.flagged import flag_measures
         from tsad.metrics.named import DEFAULT_WINDOW, score_measures
 
-        known, scores = self.recording.to_working(labels), self.scoring.scores
+        known, scores = self.recording.to_working(labels), self.scoring.ranking
         if known.all() or not known.any():
             return {}
         window = estimate_period(self.recording.values[:_PERIOD_ROWS, 0]) or DEFAULT_WINDOW

@@ -222,6 +222,7 @@ class Auto(EventOptions, CalibratedEnsemble):
             blame[np.ix_(~found.unusual, columns)] += _JOINT_BLAME * np.log1p(
                 moving_mean(misses, 5)
             )
+        assert found.scores.channels is not None
         blame[:, self.columns_] += _OWN_BLAME * found.scores.channels
         return blame
 
@@ -247,4 +248,5 @@ class Auto(EventOptions, CalibratedEnsemble):
         self.insight_.inferred["router"] = {
             "shape_skill": round(features.skill, 3),
             "memory": round(features.memory, 3),
+            "tail": round(features.tail, 3),
         }

@@ -16,7 +16,7 @@ _SEVERAL, _MANY = 4, 13  # Channels.
 _CLEAR_SKILL = 0.4
 _SHORT, _LONG = 1150, 1550  # Rows. Between these, neighbours gain enough windows to compare.
 _WHITE, _LINGERING = 0.06, (0.35, 0.75)  # Autocorrelations of residuals.
-_LIGHT_TAIL = 0.1
+_LIGHT_TAIL = 0.07
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def route(features: Features) -> dict[str, float]:
         return {"joint_distance": 1.0, "deviation": 0.45, "expected_value": 0.1, "joint": 0.05}
     weights = {
         "multiscale_knn": 1.0,
-        "expected_value": 0.12 - 0.1 * features.shaped,
+        "expected_value": 0.25 - 0.23 * features.shaped,
         "spike": 0.15,
         "roughness": 0.2,
     }
@@ -113,6 +113,8 @@ def delineation(features: Features, radius: int, frozen: bool) -> Delineation:
         bars["multiscale_knn"] = (
             0.62 if white else float(np.interp(features.skill, (-0.5, 0), (0.55, 0.38)))
         )
+    elif not several:
+        bars["multiscale_knn"] = 1.8
     if features.short > 0.375:
         bars["deviation"] = 1.2 if white else 0.8
     rows: Any = "residual" if features.short > 0.5 else "both"
