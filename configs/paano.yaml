@@ -11,5 +11,7 @@ model:
   patience: 5
   filters: [16, 32, 32, 16]
   bank: 256
-  amplitude: 0.667
+  amplitude: 0.2
   level: 0.2
+  normalise: false
+  peaks: true

@@ -30,6 +30,7 @@ from tsad.callbacks.epochs import (
     seed_torch,
 )
 from tsad.errors import InputError
+from tsad.kernels.devices import find_device
 from tsad.kernels.threads import thread_count
 from tsad.models.watch import Epoch, watchers
 
@@ -145,23 +146,6 @@ def torch_threads(module: torch.nn.Module) -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
-
-
-def find_device(name: str) -> torch.device | None:
-    """The device called ``cpu``, ``cuda:1``, ``mps`` or the like, if this machine has it."""
-    accelerator = torch.accelerator.current_accelerator() if _accelerators() else None
-    if name in ("auto", "gpu"):
-        return accelerator or (torch.device("cpu") if name == "auto" else None)
-    try:
-        device = torch.device(name)
-    except RuntimeError:
-        return None
-    here = accelerator and device.type == accelerator.type and (device.index or 0) < _accelerators()
-    return device if here or device.type == "cpu" else None
-
-
-def _accelerators() -> int:
-    return torch.accelerator.device_count() if torch.accelerator.is_available() else 0
 
 
 def _quiet_arguments(name: str) -> dict[str, Any]:

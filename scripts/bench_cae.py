@@ -44,7 +44,7 @@ def measure(variant: str, series: Series) -> dict[str, float]:
         "seconds": time.process_time() - started,
         "roc_auc": roc_auc(labels, scores),
         "pr_auc": pr_auc(labels, scores),
-        "vus_pr": vus_pr(labels, scores, series.vus_window or 100),
+        "vus_pr": vus_pr(labels, scores, series.vus_window or 100, "step"),
     }
 
 

@@ -5,6 +5,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 
 
 @contextmanager
@@ -27,7 +28,7 @@ def chromium():
 
 def serious_findings(page):
     """What axe-core finds serious or critical on the page, in light and in dark."""
-    axe = pytest.importorskip("axe_playwright_python.sync_playwright").Axe()
+    axe = Axe()
     found = []
     for scheme in ("dark", "light"):
         page.emulate_media(color_scheme=scheme)

@@ -11,3 +11,5 @@ model:
   learning_rate: 0.0001
   validation: 0
   patience: null
+  normalise: true
+  peaks: false

@@ -13,6 +13,7 @@ MOST_SHIFT = 2
 
 _KERNELS = (7, 5, 3)
 _MARGIN = 0.5
+_PEAK_WEIGHT = 0.3
 _NEIGHBOURS = 3
 _STRANGERS = 5
 _LEAST_SPREAD = 1e-2
@@ -21,8 +22,10 @@ _LEAST_SPREAD = 1e-2
 class PatchEncoder(SelfScoring):
     """Scores a patch by its distance from the bank, and by how far its values are from usual.
 
-    Patches are z-normalised, so the encoder sees only their shape. ``amplitude`` and ``level``
-    weigh each value's distance from the training median, and that of the patch's mean.
+    The encoder sees each patch less its mean. With ``normalise`` it is also divided by its
+    deviation, and with ``peaks`` the embedding holds each filter's maximum beside its mean.
+    ``amplitude`` and ``level`` weigh each value's distance from the training median, and that of
+    the patch's mean.
     """
 
     bank: Tensor
@@ -38,13 +41,16 @@ class PatchEncoder(SelfScoring):
         bank: int,
         amplitude: float,
         level: float,
+        normalise: bool = True,
+        peaks: bool = False,
     ) -> None:
         super().__init__()
         blocks: list[nn.Module] = []
         for place, (narrow, wide) in enumerate(pairwise([channels, *filters])):
             kernel = _KERNELS[min(place, len(_KERNELS) - 1)]
             blocks += [Convolution(narrow, wide, kernel), BatchNorm(wide), nn.ReLU()]
-        self.body, size = nn.Sequential(*blocks), filters[-1]
+        self.body, size = nn.Sequential(*blocks), filters[-1] * (1 + peaks)
+        self.normalise, self.peaks = normalise, peaks
         self.projection = dense([size, 4 * size, 4 * size])
         self.follows = nn.Linear(2 * size, 1)
         self.window, self.amplitude, self.level = window, amplitude, level
@@ -55,7 +61,9 @@ class PatchEncoder(SelfScoring):
 
     def embed(self, patches: Tensor) -> Tensor:
         variance, mean = torch.var_mean(patches, dim=1, correction=0, keepdim=True)
-        return self.body((patches - mean) / (variance + 1e-5).sqrt()).mean(dim=1)
+        features = self.body((patches - mean) / ((variance + 1e-5).sqrt() if self.normalise else 1))
+        means = features.mean(dim=1)
+        return torch.cat([means, _PEAK_WEIGHT * features.amax(dim=1)], 1) if self.peaks else means
 
     def forward(self, patches: Tensor) -> Tensor:
         distance, amplitude, level = self._parts(patches, self.embed(patches))

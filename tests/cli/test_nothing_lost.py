@@ -86,8 +86,6 @@ def test_a_command_loses_nothing(line, capsys):
     assert main(words) == 0
     assert files_in(OUT).keys() >= files_in(finished).keys() and not list(OUT.rglob(".tsad*"))
 
-    if replaced and words[0] == "train":
-        pytest.xfail(f"tsad train guards only its checkpoint, and replaces {replaced}.")
     assert replaced == []
 
 

@@ -30,11 +30,14 @@ def naive_nearest(queries, references, k, query_at, reference_at, exclusion, apa
     apart=st.integers(0, 20),
     offset=st.sampled_from([0, 1e9]),
 )
-def test_the_search_agrees_with_a_naive_one(seed, count, width, k, exclusion, apart, offset):
+@pytest.mark.parametrize("device", [None, "cpu:0"])
+def test_the_search_agrees_with_a_naive_one(
+    device, seed, count, width, k, exclusion, apart, offset
+):
     rng = np.random.default_rng(seed)
     queries, references = rng.normal(offset, 1, (30, width)), rng.normal(offset, 1, (count, width))
     query_at, reference_at = rng.integers(0, 400, 30), np.sort(rng.permutation(400)[:count])
-    where = {"query_at": query_at, "reference_at": reference_at}
+    where = {"query_at": query_at, "reference_at": reference_at, "device": device}
     distances, indices = nearest(queries, references, k, exclusion=exclusion, apart=apart, **where)
     expected = naive_nearest(queries, references, k, query_at, reference_at, exclusion, apart)
     np.testing.assert_allclose(distances, expected, rtol=1e-4)

@@ -80,6 +80,32 @@ def test_agrees_across_tiles_whatever_the_threads(normalize, joined):
     assert_greedy(distance_table(x, 12, reference, normalize), *results[0], apart=12)
 
 
+@pytest.mark.parametrize("normalize", [True, False])
+@pytest.mark.parametrize("joined", [True, False])
+def test_torch_finds_what_the_compiled_kernels_find(normalize, joined):
+    x, reference = awkward(400, ("flat", "gaps"), 1), awkward(90, ("gaps",), 2) if joined else None
+    compiled, on_torch = (
+        matrix_profile(x, 12, reference, normalize=normalize, k=3, device=device)
+        for device in (None, "cpu:0")
+    )
+    np.testing.assert_allclose(on_torch[0][:, 0], compiled[0][:, 0], atol=1e-6)
+    assert_greedy(distance_table(x, 12, reference, normalize), *on_torch, apart=12)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-7, 1e-4, 0.1])
+def test_float32_misses_no_neighbour_among_near_ties(noise):
+    rows = np.arange(2600)
+    x = np.sin(rows / 7.3) * np.where(rows % 1300 < 100, 1e3, 1)
+    x += noise * np.random.default_rng(0).standard_normal(len(x))
+    ours, exact = (matrix_profile(x, 30, device=device)[0] for device in (None, "cpu:0"))
+    np.testing.assert_allclose(ours, exact, atol=1e-6)
+
+
+def test_a_missing_device_is_named():
+    with pytest.raises(InputError, match="no device 'cuda:99'"):
+        matrix_profile(wave(100), 10, device="cuda:99")
+
+
 @pytest.mark.parametrize("exclusion", [0, 25, 500])
 def test_exclusion_zone_and_spacing_can_be_set(exclusion):
     x = awkward(200, (), 0)

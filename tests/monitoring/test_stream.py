@@ -6,6 +6,8 @@ import sys
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 import tsad
@@ -129,3 +131,9 @@ def test_the_command_answers_while_its_input_is_still_open(model, tmp_path):
         assert len(process.stdout.readlines()) == 3
         errors = process.stderr.read()
     assert process.returncode == 0 and "delay of 3 rows" in errors and "line 6" in errors
+
+
+@pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas])
+def test_polars_and_arrow_tables_are_pushed_as_a_dataframe_is(model, convert):
+    wanted = tsad.Stream(model).push(NEW)
+    np.testing.assert_array_equal(tsad.Stream(model).push(convert(NEW)).scores, wanted.scores)

@@ -54,7 +54,12 @@ PLANTED = {
 }
 STITCHED = {"mocap_a": "jump", "mocap_b": "run"}
 TASKS = (*PLANTED, *STITCHED)
-SUBTLE = {"faint_shift": Planted("mean_shift", 0.15, 0.2, (400, 599))}
+SUBTLE = {
+    "faint_shift": Planted("mean_shift", 0.15, 0.2, (400, 599)),
+    "faint_trend": Planted("trend", 0.0007, 0.002, (400, 599)),
+    "faint_spike": Planted("extremum", 1.6, 3, (1, 1), latest=2600),
+    "faint_gain": Planted("amplitude", 1.5, 0.5, (400, 599)),
+}
 """Not from the paper: faint anomalies, whose type the detector is not told."""
 
 

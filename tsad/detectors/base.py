@@ -167,7 +167,7 @@ class Detector(_Declarative):
     def explain(self, recording: Recording) -> Scores:
         """Score a recording's working rows with the frozen model, keeping members and channels."""
         self._require_fitted()
-        recording = recording.select(self.match_channels(recording))
+        recording = self.as_trained(recording)
         scores = self._finite(self._score_recording(recording))
         if (feedback := getattr(self, "feedback_", None)) is not None:  # Learned from marks.
             return feedback.apply(recording, scores, self.threshold_)
@@ -246,6 +246,8 @@ class Detector(_Declarative):
         self.insight_ = FitInfo()
         self.channels_ = recording.channels
         self.named_ = recording.named
+        if units := recording.inferred.get("units"):
+            self.channel_units_ = [units.get(name, "") for name in recording.channels]
         self.scaler_ = Scaler.fit(self._scaling_rows(recording, train_rows), self.scaling)
 
     def _scaling_rows(self, recording: Recording, train_rows: int | None) -> FloatArray:
@@ -267,7 +269,16 @@ class Detector(_Declarative):
 
     def _prepare(self, recording: Recording) -> Segments:
         self._require_fitted()
-        return self._scaled_segments(recording.select(self.match_channels(recording)))
+        return self._scaled_segments(self.as_trained(recording))
+
+    def as_trained(self, recording: Recording) -> Recording:
+        """A recording's channels in the model's order and units: one export has ms, the next s."""
+        recording = recording.select(self.match_channels(recording))
+        if not hasattr(self, "channel_units_"):
+            return recording
+        from tsad.io.conversion import in_units
+
+        return in_units(recording, self.channel_units_)
 
     def match_channels(self, recording: Recording) -> list[int]:
         """Where a recording has the model's channels: by name if both have names, else in order."""

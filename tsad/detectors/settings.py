@@ -115,3 +115,7 @@ def declared_settings(cls: type) -> dict[str, Setting]:
         )
     shared = ("scaling", "sensitivity", "seed")
     return dict(sorted(settings.items(), key=lambda entry: entry[0] in shared))
+
+
+def device_setting() -> Any:
+    return setting("cpu", "Where to search for neighbours: cpu, or with torch cuda, cuda:1 or mps.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tsad.kernels.compiler import kernel
+from tsad.kernels.devices import on_torch
 from tsad.kernels.threads import parallel_map
 from tsad.types import FloatArray, IntArray
 
@@ -22,6 +23,7 @@ def nearest(
     reference_at: IntArray | None = None,
     exclusion: int = 0,
     apart: int = 0,
+    device: str | None = None,
 ) -> tuple[FloatArray, IntArray]:
     """Euclidean distances to each query's ``k`` nearest references, and their indices.
 
@@ -31,6 +33,7 @@ def nearest(
     infinity and -1 where the references run out.
 
     Matrix products in float32 find the neighbours, and their distances are then measured exactly.
+    With a ``device`` such as ``cuda`` or ``mps``, torch makes the products there.
     """
     count = len(references)
     distances = np.full((len(queries), k), np.inf)
@@ -64,7 +67,14 @@ def nearest(
             _pick(table[: len(block)].view(np.int32), banned[span], shadow, indices[span])
         _measure(part, exact, indices[rows], distances[rows])
 
-    parallel_map(search, range(0, len(queries), _TASK_QUERIES))
+    if on_torch(device):
+        from tsad.kernels.torch_search import nearest_rows
+
+        asked = np.ascontiguousarray(queries, dtype=np.float64)
+        nearest_rows(asked - centre, exact - centre, banned, shadow, indices, str(device))
+        _measure(asked, exact, indices, distances)
+    else:
+        parallel_map(search, range(0, len(queries), _TASK_QUERIES))
     if k == 1:
         return distances, indices
     order = np.argsort(distances, axis=1, kind="stable")

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tsad.errors import InputError
+from tsad.kernels.devices import on_torch
+from tsad.kernels.profile_screen import Rounded, screen
 from tsad.kernels.profile_tiles import LINE, Best, Windows, aligned, measure, scan
 from tsad.kernels.threads import parallel_map
 from tsad.types import FloatArray, IntArray
@@ -26,6 +28,7 @@ def matrix_profile(
     k: int = 1,
     exclusion: int | None = None,
     apart: int | None = None,
+    device: str | None = None,
 ) -> tuple[FloatArray, IntArray]:
     """The distance from each window of ``x`` to its nearest neighbour, and where that one starts.
 
@@ -38,6 +41,8 @@ def matrix_profile(
     infinity and -1. When z-normalised, two flat windows are at distance 0, and a flat one is at
     ``sqrt(window)`` from any other. Raw matches are told apart down to about 1e-7 of the variation
     inside the two windows, whatever their offset.
+
+    With a ``device`` such as ``cuda`` or ``mps``, torch finds the neighbours there.
     """
     window, k = _whole("window", window, 3 if normalize else 1), _whole("k", k, 1)
     apart = window if apart is None else _whole("apart", apart, 1)
@@ -56,23 +61,42 @@ def matrix_profile(
     count = len(a.gain)
     distances = np.full((k, count), np.inf)
     indices = np.full((k, count), -1, dtype=np.int64)
-    rounds = _rounds(count, None if reference is None else len(b.gain), window)
+    if on_torch(device):
+        from tsad.kernels.torch_search import nearest_windows
+
+        nearest_windows(a, b, exclusion, apart, indices, str(device))
+    else:
+        _search(a, b, exclusion, apart, indices)
     for rank in range(k):
-        likeness = aligned(np.full(count, -np.inf))
-        rivals = likeness if reference is None else aligned(np.full(len(b.gain), np.inf))
-        best = Best(likeness, rivals, indices[rank], indices[:rank].T.copy())
-        if rank:
-            likeness[indices[rank - 1] < 0] = np.inf
-        for tiles in rounds:
-            parallel_map(partial(_scan_tile, a, b, best, exclusion, apart), tiles)
         measure(a, b, indices[rank], distances[rank])
     if not normalize:
         distances *= unit
     return (distances[0], indices[0]) if k == 1 else (distances.T.copy(), indices.T.copy())
 
 
-def _scan_tile(a: Windows, b: Windows, best: Best, exclusion: int, apart: int, tile: _Tile) -> None:
-    scan(a, tile[0], b, tile[1], best, exclusion, apart)
+def _search(a: Windows, b: Windows, exclusion: int, apart: int, indices: IntArray) -> None:
+    """Fill ``(k, windows)`` with each window's neighbours, in one pass over all pairs for each."""
+    count, alone = len(a.gain), exclusion >= 0
+    rounds = _rounds(count, None if alone else len(b.gain), len(a.values) - count + 1)
+    sides = None
+    if not len(a.level):
+        near = Rounded.of(a)
+        sides = a, near, b, near if alone else Rounded.of(b)
+
+    def visit(best: Best, tile: _Tile) -> None:
+        if sides is None:
+            scan(a, tile[0], b, tile[1], best, exclusion, apart)
+        else:
+            screen(sides, *tile, best, exclusion, apart)
+
+    for rank in range(len(indices)):
+        likeness = aligned(np.full(count, -np.inf))
+        rivals = likeness if alone else aligned(np.full(len(b.gain), np.inf))
+        best = Best(likeness, rivals, indices[rank], indices[:rank].T.copy())
+        if rank:
+            likeness[indices[rank - 1] < 0] = np.inf
+        for tiles in rounds:
+            parallel_map(partial(visit, best), tiles)
 
 
 def _rounds(count: int, references: int | None, window: int) -> list[list[_Tile]]:

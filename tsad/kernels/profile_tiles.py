@@ -94,7 +94,7 @@ def _faded(energy: FloatArray) -> FloatArray:
 
 
 @kernel(fastmath={"reassoc", "contract"}, _nrt=False, forceinline=True)
-def _covariance(a: Windows, i: int, b: Windows, j: int, window: int) -> float:
+def covariance_of(a: Windows, i: int, b: Windows, j: int, window: int) -> float:
     total, own, other = 0.0, a.anchor[i], b.anchor[j]
     for place in range(window):
         total += (a.values[np.uint64(i + place)] - own) * (b.values[np.uint64(j + place)] - other)
@@ -102,7 +102,7 @@ def _covariance(a: Windows, i: int, b: Windows, j: int, window: int) -> float:
 
 
 @kernel(_nrt=False, forceinline=True)
-def _free(taken: IntArray, own: int, other: int, apart: int) -> bool:
+def is_free(taken: IntArray, own: int, other: int, apart: int) -> bool:
     free = True
     for rank in range(taken.shape[1]):
         free &= abs(taken[own, rank] - other) >= apart
@@ -194,7 +194,7 @@ def _strip(
         for turn in range(leading + len(column_restarts)):
             j = left + turn if turn < leading else column_restarts[turn - leading]
             advance = a.step[i] * b.swing[j] + a.swing[i] * b.step[j]
-            buffer[offset + j] = _covariance(a, i, b, j, window) - advance
+            buffer[offset + j] = covariance_of(a, i, b, j, window) - advance
 
         # The constant argument gives each kind of distance a loop of its own.
         if raw:
@@ -208,9 +208,9 @@ def _strip(
             for j in range(first, min(group + (1 << grain), right)):
                 column = np.uint64(j)
                 likeness = _likeness(a, i, b, column, buffer[np.uint64(offset + j)], raw)
-                if likeness > best.likeness[i] and _free(best.taken, i, j, apart):
+                if likeness > best.likeness[i] and is_free(best.taken, i, j, apart):
                     best.likeness[i], best.match[i] = likeness, j
-                if likeness > best.rivals[column] and _free(best.taken, j, i, apart):
+                if likeness > best.rivals[column] and is_free(best.taken, j, i, apart):
                     best.rivals[column], best.match[column] = likeness, i
 
 

@@ -118,6 +118,8 @@ class Stream:
     def _rows(self, rows: Any) -> tuple[FloatArray, Any]:
         """The values as ``(rows, channels)`` in the model's order, and their own times."""
         channels, times = self.detector.channels_, None
+        if hasattr(rows, "__arrow_c_stream__") and not hasattr(rows, "iloc"):
+            rows = rows.to_pandas()
         if hasattr(rows, "iloc") and rows.ndim == 1 and rows.index.dtype.kind in "OT":
             rows = dict(rows)
         if hasattr(rows, "iloc"):

@@ -42,7 +42,7 @@ def score_run(detector: Detector, recording: Recording, sensitivity: float | Non
     """Score a recording with a frozen model. The run keeps only the model's channels."""
     started = time.perf_counter()
     detector.threshold(sensitivity)
-    recording = recording.select(detector.match_channels(recording))
+    recording = detector.as_trained(recording)
     scoring = detector.explain(recording)
     seconds = {"total": time.perf_counter() - started}
     return Run(

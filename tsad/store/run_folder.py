@@ -146,6 +146,8 @@ def _write_data(run: Run, path: Path) -> None:
     content = {item.name: getattr(run, item.name) for item in fields(Run)}
     del content["feedback"]
     content |= {"insight": replace(run.insight, seconds={}), "settings": plain(run.settings)}
+    if run.listed.any():  # Events need the band, which a light process then need not estimate.
+        content["scoring"] = replace(run.scoring, band=run.band)
     write_archive(path, "run", RUN_FORMAT, content)
 
 

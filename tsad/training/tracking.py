@@ -110,7 +110,7 @@ def _start(
             group=group,
             project=os.environ.get("WANDB_PROJECT", PROJECT),
             job_type=job,
-            dir=folder,
+            dir=folder.resolve(),  # Its service may have started in another directory.
             config=_plain(config),
             settings=wandb.Settings(
                 console="off",

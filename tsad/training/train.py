@@ -25,7 +25,7 @@ from tsad.kernels.threads import thread_limit
 from tsad.metrics import pr_auc, roc_auc
 from tsad.models.components import training_with
 from tsad.models.training import Session
-from tsad.store.atomic import replacing
+from tsad.store.atomic import check_folder, replacing
 from tsad.training.config import CHECKPOINT, Request
 from tsad.training.inputs import prepare_fit, read_test
 from tsad.training.tracking import Tracker, track
@@ -33,6 +33,9 @@ from tsad.types import FloatArray
 
 RESULTS = "results.json"
 SUMMARY = "summary.csv"
+
+_FILES = (RESULTS, "scores.png", "reconstruction.png")
+_CONFIG_START = "# Written by tsad train. Repeat the run with: tsad train --config THIS_FILE\n"
 
 log = logging.getLogger("tsad")
 
@@ -69,6 +72,7 @@ def train_seeds(requests: Sequence[Request]) -> pd.DataFrame | None:
     """Train each request in turn. Write and return each result's mean and standard deviation."""
     for request in requests if getattr(rank_zero_only, "rank", 0) == 0 else ():
         _check_free(request)
+        check_folder(request.out.parent, {SUMMARY: b"measure,"})
     if None in [train(request) for request in requests]:
         return None
     results = {run.out.name: json.loads((run.out / RESULTS).read_bytes()) for run in requests}
@@ -84,6 +88,9 @@ def _check_free(request: Request) -> None:
     its_own = request.resume and request.resume.resolve().parent == request.out.resolve()
     if checkpoint.exists() and not its_own:
         raise InputError(f"{checkpoint} exists; add --resume to go on, or choose another --out.")
+    if not checkpoint.exists():
+        files = dict.fromkeys(_FILES, (request.out / "logs" / "version_0").is_dir())
+        check_folder(request.out, {**files, "config.yaml": _CONFIG_START.encode()}, *request.paths)
 
 
 class _Results(Callback):
@@ -191,7 +198,7 @@ class _Run:
     def _snapshot(self) -> Detector | None:
         """The config is written with the checkpoint, so that a refused run leaves both alone."""
         with replacing(self.request.out / "config.yaml") as scratch:
-            scratch.write_text(yaml.safe_dump(self.request.config, sort_keys=False))
+            scratch.write_text(_CONFIG_START + yaml.safe_dump(self.request.config, sort_keys=False))
         if self.finished:
             return self.detector
         return self.detector.snapshot() if hasattr(self.detector, "snapshot") else None

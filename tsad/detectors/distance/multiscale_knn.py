@@ -8,9 +8,11 @@ import numpy as np
 
 from tsad.data.recording import head
 from tsad.detectors.base import Detector, FitRequest
+from tsad.detectors.distance.parts import Parts
 from tsad.detectors.distance.rarity import rare_rows, repeated, without_suspects
-from tsad.detectors.settings import setting
+from tsad.detectors.settings import device_setting, setting
 from tsad.errors import InputError
+from tsad.kernels.devices import if_present
 from tsad.kernels.period import estimate_period
 from tsad.kernels.windows import (
     anchored_starts,
@@ -66,6 +68,8 @@ class MultiscaleKnn(Detector):
         _LONGEST_PERIOD, "The longest window. It bounds a stream's delay.", low=4
     )
     repeats: bool = setting(True, "Whether rare shapes are kept from vouching for each other.")
+    parts: bool = setting(False, "Whether to keep a curve for each view and range of lengths.")
+    device: str = device_setting()
 
     @property
     def reach(self) -> int:
@@ -80,13 +84,13 @@ class MultiscaleKnn(Detector):
     def _fit(self, segments: Segments) -> None:
         self._choose_windows(segments)
         self.reference_, self.fitting_windows_ = segments, True
-        self.mixers_, blame = [], []
+        self.mixers_, blame, parts = [], [], self._parts()
         footprints = np.array(self.windows_) / _ROWS_PER_ANOMALY
         for column, reference_sets in zip(_columns(segments), self._reference_sets, strict=True):
             curves = _own_curves(column, segments, reference_sets)
             self.mixers_.append([ScaleMixer.fit(view, self.shares_, footprints) for view in curves])
-            blame.append(_mix(self.mixers_[-1], curves))
-        self._own = _scoring(blame)
+            blame.append(_mix(self.mixers_[-1], curves, parts))
+        self._own = _scoring(blame, parts)
 
     def _threshold(self, own: Scores, normal: bool) -> Threshold:
         return Threshold.from_contrast(own.scores, normal, max(self.windows_))
@@ -98,7 +102,7 @@ class MultiscaleKnn(Detector):
         return vars(self).pop("_own")
 
     def _score(self, x: FloatArray) -> Scores:
-        blame, too_long = [], np.array(self.windows_) > len(x)
+        blame, parts, too_long = [], self._parts(), np.array(self.windows_) > len(x)
         for column, reference_sets, mixers in zip(
             _columns([x]), self._reference_sets, self.mixers_, strict=True
         ):
@@ -106,8 +110,8 @@ class MultiscaleKnn(Detector):
             curves = _curves(column, reference_sets, starts, own=False)
             for view, mixer in zip(curves, mixers, strict=True):  # Longer windows have no say.
                 view[too_long] = mixer.typical[too_long]
-            blame.append(_mix(mixers, curves))
-        return _scoring(blame)
+            blame.append(_mix(mixers, curves, parts))
+        return _scoring(blame, parts)
 
     def _score_whole(
         self, segments: Segments, train_rows: int | None, suspects: BoolArray | None
@@ -117,16 +121,15 @@ class MultiscaleKnn(Detector):
         normal = head(segments, train_rows or 0)
         if normal and max(map(len, normal)) >= 2 * self.windows_[0]:
             references, weights = [segments, normal], np.append(weights, _NORMAL_VIEW_WEIGHTS)
-        blame = [
-            join_views(
-                self._whole_views(
-                    column, segments, references, self._suspects(column, segments, suspects)
-                ),
-                weights,
-            )
-            for column in _columns(segments)
-        ]
-        return _scoring(blame)
+        blame, parts = [], self._parts()
+        for column in _columns(segments):
+            rare = self._suspects(column, segments, suspects)
+            views = self._whole_views(column, segments, references, rare)
+            blame.append(join_views(parts.noting(views), weights))
+        return _scoring(blame, parts)
+
+    def _parts(self) -> Parts:
+        return Parts(self.windows_, self.parts)
 
     def _whole_views(
         self,
@@ -194,6 +197,7 @@ class MultiscaleKnn(Detector):
         from tsad.detectors.distance.views import ReferenceSet
 
         reference_sets = []
+        device = if_present(self.device) if hasattr(self, "threshold_") else self.device
         for window in (window for window in self.windows_ if window <= longest):
             starts, detail = (
                 window_starts(segments, window),
@@ -204,7 +208,7 @@ class MultiscaleKnn(Detector):
             few, many = (
                 subsample(starts, n * self.references, self.seed) for n in (1, max(detail, 1))
             )
-            reference_sets.append(ReferenceSet.of(column, few, many, window))
+            reference_sets.append(ReferenceSet.of(column, few, many, window, device))
         return reference_sets
 
 
@@ -241,12 +245,12 @@ def _curves(
     return curves
 
 
-def _mix(mixers: list[ScaleMixer], curves: FloatArray) -> FloatArray:
-    return join_views(zip(mixers, curves, strict=True), _FROZEN_VIEW_WEIGHTS)
+def _mix(mixers: list[ScaleMixer], curves: FloatArray, parts: Parts) -> FloatArray:
+    return join_views(parts.noting(zip(mixers, curves, strict=True)), _FROZEN_VIEW_WEIGHTS)
 
 
-def _scoring(blame: list[FloatArray]) -> Scores:
+def _scoring(blame: list[FloatArray], parts: Parts) -> Scores:
     channels = np.array(blame)
     scores = soft_maximum(channels, _CHANNEL_SOFTNESS)
     shoulders = moving_mean(moving_max(scores, _SHOULDER), 2 * _SHOULDER)
-    return Scores(scores + _SHOULDER_SHARE * (shoulders - scores), channels=channels.T)
+    return Scores(scores + _SHOULDER_SHARE * (shoulders - scores), parts.curves, channels.T)

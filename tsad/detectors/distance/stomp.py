@@ -9,9 +9,10 @@ from typing import Literal
 import numpy as np
 
 from tsad.detectors.base import Detector, FitRequest
-from tsad.detectors.settings import Window, setting
+from tsad.detectors.settings import Window, device_setting, setting
 from tsad.detectors.windowed import SlidingWindows, choose_window
 from tsad.errors import InputError
+from tsad.kernels.devices import if_present
 from tsad.kernels.windows import reverse_windowing, window_starts
 from tsad.scoring.scores import Scores
 from tsad.types import FloatArray, IntArray, Segments
@@ -40,6 +41,7 @@ class Stomp(SlidingWindows, Detector):
     backend: Literal["native", "stumpy", "stumpy_gpu"] = setting(
         "native", "Who computes the profile. stumpy keeps its own exclusion of a quarter window."
     )
+    device: str = device_setting()
 
     def _fit(self, segments: Segments) -> None:
         if self.backend != "native" and self.k > 1:
@@ -97,8 +99,15 @@ class Stomp(SlidingWindows, Detector):
             from tsad.kernels.profile import matrix_profile
 
             zone = int(np.ceil(self.exclusion * self.window_)) if reference is None else None
+            device = self.device if reference is None else if_present(self.device)
             return matrix_profile(
-                x, self.window_, reference, normalize=self.normalize, k=self.k, exclusion=zone
+                x,
+                self.window_,
+                reference,
+                normalize=self.normalize,
+                k=self.k,
+                exclusion=zone,
+                device=device,
             )[0]
 
         import stumpy

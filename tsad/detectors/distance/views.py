@@ -31,17 +31,27 @@ class ReferenceSet:
     views: list[FloatArray]
     unit: FloatArray
     """The spread of each statistic, by which it is divided."""
+    device: str | None = None
 
     @classmethod
     def of(
-        cls, x: FloatArray, starts: IntArray, shape_starts: IntArray, window: int
+        cls,
+        x: FloatArray,
+        starts: IntArray,
+        shape_starts: IntArray,
+        window: int,
+        device: str | None = None,
     ) -> "ReferenceSet":
         statistics, outline, shape = describe(x, starts, window)
         if len(shape_starts) > len(starts):
             shape = describe(x, shape_starts, window)[2]
         unit = statistics.std(axis=0) + _LEAST_SPREAD
         return cls(
-            window, [starts, starts, shape_starts], [statistics / unit, outline, shape], unit
+            window,
+            [starts, starts, shape_starts],
+            [statistics / unit, outline, shape],
+            unit,
+            device,
         )
 
     def distances(self, x: FloatArray, starts: IntArray, own: bool) -> FloatArray:
@@ -60,6 +70,7 @@ class ReferenceSet:
                     reference_at=self.starts[view],
                     exclusion=self.window - 1,
                     apart=self.window // 2,
+                    device=self.device,
                 )[0]
                 # Where neighbours run out, the farthest one found counts again.
                 found = np.maximum.accumulate(np.where(np.isfinite(found), found, 0), axis=1)

@@ -14,6 +14,7 @@ from tsad.detectors.residual import ErrorDetector
 from tsad.detectors.settings import Window, setting
 from tsad.detectors.windowed import choose_window
 from tsad.errors import InputError
+from tsad.kernels.devices import find_device
 from tsad.models.components import components
 from tsad.models.sources import hold_out
 from tsad.types import BoolArray, FloatArray, Segments
@@ -272,7 +273,6 @@ class NeuralDetector(ErrorDetector):
 
     def _restore(self) -> "WindowModule":
         from tsad.detectors.neural.checkpoint import to_tensors
-        from tsad.models.training import find_device
 
         try:
             module = self._build(self.design_)

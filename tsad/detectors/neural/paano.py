@@ -25,7 +25,7 @@ class Paano(SelfScoringDetector):
 
     name = "paano"
     network = "tsad.models.networks.paano.PatchEncoder"
-    passed = ("bank", "amplitude", "level")
+    passed = ("bank", "amplitude", "level", "normalise", "peaks")
     usual_window = 64
 
     filters: tuple[int, ...] = setting((16, 32, 32, 16), "Filters of each convolution.")
@@ -33,9 +33,11 @@ class Paano(SelfScoringDetector):
         256, "The most embeddings to keep.", low=3, high=65536, search=(32, 1024), log=True
     )
     amplitude: float = setting(
-        0.667, "The weight of a value's distance from the median.", low=0, search=(0.0, 2.0)
+        0.2, "The weight of a value's distance from the median.", low=0, search=(0.0, 2.0)
     )
     level: float = setting(0.2, "The weight of the patch mean's.", low=0, search=(0.0, 2.0))
+    normalise: bool = setting(False, "Divide each patch by its deviation, as the paper does.")
+    peaks: bool = setting(True, "Embed each filter's maximum too, so that one odd row shows.")
     epochs: int = setting(3, "The most epochs.", low=1)
     learning_rate: float = rate_setting(1e-3)
     validation: float = setting(0.0, "The last share of the rows, held out.", low=0, high=0.5)

@@ -125,10 +125,10 @@ def split_units(column: pa.Array, present: BoolArray, unit: str | None) -> Quant
     if unit is None:
         priced = bool(pc.any(pc.match_substring_regex(text[:100], CURRENCY)).as_py())
         unit = _common_unit(usual, priced)
-        fitting = sum(times for suffix, times in usual.items() if _factor(suffix, unit))
+        fitting = sum(times for suffix, times in usual.items() if conversion_factor(suffix, unit))
         if fitting < 0.9 * counts.sum() and not (len(unit) > 1 and is_unit(unit)):
             return None  # Codes such as 12A and 14B.
-    known = {suffix: _factor(suffix, unit) for suffix in usual}
+    known = {suffix: conversion_factor(suffix, unit) for suffix in usual}
     factors = np.array([known.get(suffix) for suffix in suffixes], dtype=float)[which]
     fits = numeric & ~np.isnan(factors)
     numbers = pc.if_else(fits, parts.field("number"), text)
@@ -145,13 +145,15 @@ def _common_unit(counts: dict[str, int], priced: bool) -> str:
     def merit(unit: str) -> tuple[int, bool, int]:
         # A few bare numbers, such as 0, may stand among those with a unit.
         bare = counts.get("", 0) * (not unit or counts.get("", 0) < 0.1 * sum(counts.values()))
-        fitting = sum(n for suffix, n in counts.items() if suffix and _factor(suffix, unit))
+        fitting = sum(
+            n for suffix, n in counts.items() if suffix and conversion_factor(suffix, unit)
+        )
         return fitting + bare, unit.partition(" ")[0] not in _MULTIPLES or unit == "B", counts[unit]
 
     return max(counts, key=merit)
 
 
-def _factor(suffix: str, unit: str) -> float | None:
+def conversion_factor(suffix: str, unit: str) -> float | None:
     """How many of ``unit`` one of ``suffix`` is, if they measure the same thing."""
     if suffix in (unit, ""):
         return 1.0

@@ -1,0 +1,1 @@
+"""A network, pretrained once, that reads the curves of ``auto``'s experts."""
