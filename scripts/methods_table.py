@@ -14,7 +14,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 PAGE = DOCS / "methods.md"
 MARK = "<!-- scripts/methods_table.py writes the rest of this page. -->\n"
 
-FAMILIES = ("ensemble", "expert", "classical", "neural", "selection", "generation")
+FAMILIES = ("ensemble", "expert", "classical", "pretrained", "neural", "selection", "generation")
 CAPABILITIES = {
     "whole": lambda cls: cls.transductive,
     "time": lambda cls: cls.takes_recording,
@@ -23,7 +23,7 @@ CAPABILITIES = {
     "members": lambda cls: issubclass(cls, BaseEnsemble),
 }
 SOURCE_PAGES = {
-    "ours": ("methods/auto.md", "methods/platform.md", "extending.md"),
+    "ours": ("methods/auto.md", "methods/zero-shot.md", "methods/platform.md", "extending.md"),
     "autotsad": ("methods/autotsad.md",),
     "cae": ("methods/cae-ensemble.md",),
     "tsap": ("methods/tsap.md",),

@@ -13,6 +13,7 @@ _FAMILIES = {
     "ensemble": "Ensembles: start here",
     "expert": "Experts on one kind of anomaly",
     "classical": "Classical detectors",
+    "pretrained": "A pretrained network",
     "neural": "Neural networks, which are slower",
     "selection": "Methods that choose a detector",
     "generation": "Methods that build a detector from others",

@@ -29,6 +29,7 @@ def command(context: typer.Context) -> None:
         return
     checkpoint = train(request)
     if checkpoint is not None and not request.quiet:
-        print(
-            terminal.printable(f"Saved {checkpoint}. Next: tsad score {checkpoint} FILE --out DIR")
-        )
+        use = f"score {checkpoint} FILE"
+        if hasattr(request.detector, "pretrain"):
+            use = f"detect FILE --method {request.detector.name} --set weights={checkpoint}"
+        print(terminal.printable(f"Saved {checkpoint}. Next: tsad {use} --out DIR"))

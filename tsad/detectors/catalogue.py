@@ -28,6 +28,7 @@ CATALOGUE: dict[tuple[str, str], dict[str, str]] = {
         "auto": "ensembles.auto:Auto",
         "full": "ensembles.full:Full",
     },
+    ("ours", "pretrained"): {"zero_shot": "ensembles.zero_shot.detector:ZeroShot"},
     ("ours", "classical"): {
         "multiscale_knn": "detectors.distance.multiscale_knn:MultiscaleKnn",
         "spike": "detectors.experts.spike:Spike",

@@ -12,7 +12,7 @@ from tsad.expectation.residual_tests import (
     steps,
 )
 from tsad.expectation.seasons import Season, fit_season, tabulate
-from tsad.expectation.spread import habits
+from tsad.expectation.spread import habit
 from tsad.expectation.trend import trend
 from tsad.kernels.robust import deviation, filled, quantile, sample
 from tsad.types import BoolArray, FloatArray
@@ -143,8 +143,8 @@ def _erratic(y: FloatArray, clock: Clock, cycle: Cycle) -> BoolArray:
     """The rows at times of day where most days miss by far, which say nothing about weekdays."""
     turn, slot = cycle.locate(clock)
     size, table = deviation(y[~np.isnan(y)]), tabulate(y, turn, slot, cycle.width)
-    both = habits(np.abs(table), size, share=0.5)
-    return np.zeros(len(y), dtype=bool) if both is None else both[1, slot] > 4 * size
+    usual = habit(np.abs(table), size, share=0.5)
+    return np.zeros(len(y), dtype=bool) if usual is None else usual[slot] > 4 * size
 
 
 def _gain(y: FloatArray, season: FloatArray) -> float:

@@ -146,8 +146,9 @@ def _shift(z: FloatArray, window: int) -> FloatArray:
     """The mean of a window. Rows past an end count as ordinary, so a short mean is no noisier."""
     if window == 1:
         return z
-    capped, half = z.clip(-_CAP, _CAP), window // 2
-    sums = np.cumsum(np.pad(capped, (half + 1, half)))
+    sums, half = np.zeros(len(z) + window), window // 2
+    z.clip(-_CAP, _CAP, out=sums[half + 1 : half + 1 + len(z)])
+    sums = sums.cumsum()
     return (sums[window:] - sums[:-window]) / window
 
 

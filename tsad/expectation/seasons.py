@@ -1,12 +1,13 @@
 """Seasonal profiles. Only what stands clear of the differences between turns is kept."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tsad.expectation.clock import Clock
 from tsad.expectation.cycles import Cycle
-from tsad.kernels.robust import column_quantiles, deviation
+from tsad.kernels.robust import column_quantiles, deviation, median
 from tsad.types import FloatArray, IntArray, storable
 
 _CLEAR = 3.2  # Standard errors by which a detail of a profile must stand out.
@@ -39,14 +40,15 @@ def fit_season(y: FloatArray, clock: Clock, cycle: Cycle, means: bool) -> Season
 
 def tabulate(y: FloatArray, turn: IntArray, slot: IntArray, width: int) -> FloatArray:
     """``(turns, slots)``: the mean of the values in each cell, or NaN. Empty turns are left out."""
-    known = (slot >= 0) & ~np.isnan(y)
-    y, turn, slot = y[known], turn[known], slot[known]
-    row = np.cumsum(np.diff(turn, prepend=turn[:1]) != 0)
+    if not (known := (slot >= 0) & ~np.isnan(y)).all():
+        y, turn, slot = y[known], turn[known], slot[known]
+    row = np.zeros(len(turn), dtype=np.int64)
+    np.cumsum(turn[1:] != turn[:-1], out=row[1:])
     cells = (int(row[-1]) + 1) * width if len(row) else 0
     if not 0 < cells <= _MOST_CELLS + 4 * len(y):
         return np.full((1, width), np.nan)
-    counts = np.bincount(row * width + slot, minlength=cells)
-    sums = np.bincount(row * width + slot, y, cells)
+    cell = row * width + slot
+    counts, sums = np.bincount(cell, minlength=cells), np.bincount(cell, y, cells)
     return (sums / np.where(counts, counts, np.nan)).reshape(-1, width)
 
 
@@ -64,7 +66,7 @@ def _profile(table: FloatArray, means: bool) -> FloatArray | None:
     """The columns' centres, denoised by thresholding an undecimated Haar transform."""
     known = ~np.isnan(table)
     counts = known.sum(axis=0)
-    turns = float(np.median(counts[counts > 0])) if counts.any() else 0.0
+    turns = median(counts[counts > 0]) if counts.any() else 0.0
     if turns < 2:
         return None
     if means:
@@ -73,20 +75,21 @@ def _profile(table: FloatArray, means: bool) -> FloatArray | None:
         centres = column_quantiles(np.vstack([table, np.where(counts % 2, np.nan, 0.0)]))
     seen = np.flatnonzero(counts > 1)
     centres = np.interp(np.arange(len(counts)), seen, centres[seen], period=len(counts))
-    pairs = np.unique(np.linspace(0, len(table) - 2, 3 + _NOISE_CELLS // len(counts)).astype(int))
+    pairs = np.linspace(
+        0, len(table) - 2, min(len(table) - 1, 3 + _NOISE_CELLS // len(counts))
+    ).astype(int)
     noise = (table[pairs + 1] - table[pairs]) / np.sqrt(2)
     usable = ~np.isnan(noise)
     noise = np.where(usable, noise, 0.0)
     size = deviation(noise[usable]) if not means else 0.0
     noise = noise.clip(-5 * size, 5 * size) if size else noise
-    error = _CLEAR * (1.0 if means else 1.2) / np.sqrt(turns)
+    error, cells = _CLEAR * (1.0 if means else 1.2) / math.sqrt(turns), np.flatnonzero(usable)
 
     def bar(details: FloatArray, apart: int) -> float:
-        kept = details[usable]
-        if not len(kept):
+        if not len(sizes := np.abs(details.take(cells))):
             return np.inf
-        sizes = np.abs(kept) if means else np.abs(kept).clip(max=3 * deviation(kept))
-        return error * float(np.sqrt(np.mean(sizes**2))) * (1 + 4 * apart / len(kept))
+        sizes = sizes if means else np.minimum(sizes, 3 * deviation(sizes))
+        return error * math.sqrt(sizes @ sizes / len(sizes)) * (1 + 4 * apart / len(sizes))
 
     profile, apart = np.zeros(len(centres)), 1
     while 2 * apart <= len(centres):
@@ -94,8 +97,9 @@ def _profile(table: FloatArray, means: bool) -> FloatArray | None:
         detail = centres - smooth
         clear = np.abs(detail) > bar(noise - smooth_noise, apart)
         # A feature's flanks belong to it, and a level that is mostly signal is kept whole.
-        clear |= np.roll(clear, apart) | np.roll(clear, -apart) | (clear.mean() > 0.3)
-        profile += detail * clear
+        if count := np.count_nonzero(clear):
+            kept = count > 0.3 * len(clear) or _smoothed(clear * 1.0, apart) > 0
+            profile += detail * kept
         centres, noise, apart = smooth, smooth_noise, 2 * apart
     return profile + centres * (profile.any() or abs(centres.mean()) > bar(noise, apart))
 

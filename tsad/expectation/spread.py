@@ -54,7 +54,8 @@ class Spread:
         by_phase = _factors(sizes / by_level[level], phase, phases)
         size *= max(deviation(sizes / by_level[level] / by_phase[phase]), least / size)
         table = tabulate(residuals, turn, slot, cycle.width)
-        least_sides = habits(table, size)
+        below, above = habit(-table, size), habit(table, size)
+        least_sides = None if below is None else np.array([below, above])
         if not cycle.calendar and cycle.length % 1:  # Edges then fall between rows.
             moves = moving_max(np.abs(np.diff(season, prepend=season[0])), 1)
             edges = np.nan_to_num(column_quantiles(tabulate(moves, turn, slot, cycle.width), 0.9))
@@ -82,17 +83,18 @@ def _factors(sizes: FloatArray, bins: IntArray, count: int) -> FloatArray:
     return factors
 
 
-def habits(table: FloatArray, size: float, share: float = _HABIT) -> FloatArray | None:
-    """``(2, slots)``: deviations that allow for what many turns do at about each slot."""
+def habit(table: FloatArray, size: float, share: float = _HABIT) -> FloatArray | None:
+    """For each slot, a deviation that allows for how high many turns go at about that time."""
     turns, slots = table.shape
     if turns < _FEWEST_TURNS or slots < 12:
         return None
     share = min(share, max(1 - _FEWEST_TIMES / (turns - 1), 0.4))
-    radius, sides = max(1, min(slots // 20, max(slots // 48, 2))), []
-    for side in (-table, table):
-        around = np.pad(np.nan_to_num(side).T, ((radius, radius), (0, 0)), "wrap")
-        peaks = moving_max(around, radius)[radius:-radius].T
-        usual = np.nan_to_num(column_quantiles(np.where(np.isnan(table), np.nan, peaks), share))
-        usual = moving_max(np.pad(usual, radius, "wrap"), radius)[radius:-radius]
-        sides.append(np.maximum(usual / 3.5, usual - 5 * size))
-    return np.array(sides)
+    radius, missing = max(1, min(slots // 20, max(slots // 48, 2))), np.isnan(table)
+    peaks = _circular_max(np.where(missing, 0, table).T, radius).T
+    usual = column_quantiles(np.where(missing, np.nan, peaks), share)
+    usual = _circular_max(np.where(np.isnan(usual), 0, usual), radius)
+    return np.maximum(usual / 3.5, usual - 5 * size)
+
+
+def _circular_max(x: FloatArray, radius: int) -> FloatArray:
+    return moving_max(np.concatenate([x[-radius:], x, x[:radius]]), radius)[radius:-radius]

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tsad.kernels.robust import column_quantiles, filled, moving_median, quantile
+from tsad.kernels.robust import column_quantiles, filled, median, moving_median, quantile
 from tsad.kernels.windows import moving_mean
 from tsad.types import FloatArray
 
@@ -36,10 +36,11 @@ def slope(y: FloatArray) -> float:
     rows = np.flatnonzero(~np.isnan(y))
     if len(rows) < 3:
         return 0.0
-    rows = rows[np.unique(np.linspace(0, len(rows) - 1, _SLOPE_POINTS).astype(int))]
+    if len(rows) > _SLOPE_POINTS:
+        rows = rows[np.arange(_SLOPE_POINTS) * (len(rows) - 1) // (_SLOPE_POINTS - 1)]
     apart = rows[:, None] - rows.astype(float)
     np.fill_diagonal(apart, np.nan)
-    return float(np.median(column_quantiles((y[rows, None] - y[rows]) / apart)))
+    return median(column_quantiles((y[rows, None] - y[rows]) / apart))
 
 
 def _level(y: FloatArray, window: int, turn: int, means: bool) -> FloatArray:
@@ -75,8 +76,8 @@ def _before(blocks: FloatArray, radius: int) -> FloatArray:
     if known.sum() >= 8:
         rise = slope(first)
         around = (first - rise * rows)[known]
-        centre = np.median(around)
-        flat = np.abs(first[known] - np.median(first[known]))
-        if np.median(np.abs(around - centre)) < 0.7 * np.median(flat):
+        centre = median(around)
+        flat = np.abs(first[known] - median(first[known]))
+        if median(np.abs(around - centre)) < 0.7 * median(flat):
             return centre + rise * np.arange(-radius, 0)
     return np.full(radius, np.nan)

@@ -4,6 +4,7 @@ import numpy as np
 
 from tsad.kernels.compiler import kernel
 from tsad.kernels.devices import on_torch
+from tsad.kernels.robust import column_quantiles
 from tsad.kernels.threads import parallel_map
 from tsad.types import FloatArray, IntArray
 
@@ -44,12 +45,10 @@ def nearest(
     banned: IntArray = np.zeros((len(queries), 2), dtype=np.int64)
     if query_at is not None:
         banned = _within(at, np.asarray(query_at), exclusion)
-    shadow = _within(at, at, max(apart - 1, 0))
-    if apart <= 0:
-        shadow = np.arange(count)[:, None] + np.arange(2)
+    shadow = _within(at, at, apart - 1) if apart > 0 else np.arange(count)[:, None] + np.arange(2)
 
     exact = np.ascontiguousarray(references, dtype=np.float64)
-    centre = np.median(exact[:: max(1, count // 64)], axis=0)
+    centre = column_quantiles(exact[:: max(1, count // 64)])
     right = _as_columns(exact - centre)
     step = max(32, _TABLE_CELLS // count, min(256, exact.shape[1]))
 
@@ -83,15 +82,17 @@ def nearest(
 
 def _within(at: IntArray, centres: IntArray, radius: int) -> IntArray:
     """For each centre, the range of references within ``radius`` rows of it."""
-    low = np.searchsorted(at, centres - radius, side="left")
-    return np.column_stack([low, np.searchsorted(at, centres + radius, side="right")])
+    ranges = np.empty((len(centres), 2), dtype=np.int64)
+    ranges[:, 0] = at.searchsorted(centres - radius, side="left")
+    ranges[:, 1] = at.searchsorted(centres + radius, side="right")
+    return ranges
 
 
 def _as_columns(references: FloatArray) -> FloatArray:
     """A matrix whose product with ``(q, |q|², 1)`` is ``|q - r|²``, padded to whole blocks."""
     count, width = references.shape
     columns = np.zeros((width + 2, -(-count // _BLOCK) * _BLOCK), dtype=np.float32)
-    columns[:-2, :count] = -2 * references.T
+    columns[:-2, :count] = (-2 * references).astype(np.float32).T
     columns[-2] = 1
     columns[-1, :count] = np.einsum("ij,ij->i", references, references)
     columns[-1, count:] = _FAR

@@ -7,6 +7,7 @@ from tsad.types import FloatArray
 _SHORTEST = 4
 _MOST_ROWS = 1 << 16
 _MOST_CHANNELS = 8
+_CLIPPED = np.array([0.002, 0.998])
 _LEAST_PROMINENCE = 0.15
 _NEAR_BEST = 0.8  # A peak this close to the best one is the period, and the best its multiple.
 
@@ -24,9 +25,10 @@ def estimate_period(x: FloatArray) -> int | None:
 
 def autocorrelation(x: FloatArray, lags: int) -> FloatArray:
     """The correlation of a series with itself at lags 0 to ``lags - 1``."""
-    size = 1 << int(len(x) + lags).bit_length()
-    power = np.abs(np.fft.rfft(x - x.mean(), size)) ** 2
-    sums = np.fft.irfft(power, size)[:lags]
+    unit = 1 << max(int(len(x) + lags).bit_length() - 4, 0)
+    size = next(n * unit for n in (9, 10, 12, 15, 16) if n * unit > len(x) + lags)
+    spectrum = np.fft.rfft(x - x.mean(), size)
+    sums = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:lags]
     return sums / sums[0] if sums[0] > 0 else np.zeros(lags)
 
 
@@ -55,7 +57,7 @@ def _detrended(x: FloatArray, width: int) -> FloatArray:
     x = x - rows * (rows @ x) / (rows @ rows)
     sums = np.cumsum(np.pad(x, (width // 2 + 1, (width - 1) // 2), mode="reflect"))
     rest = x - (sums[width:] - sums[:-width]) / width
-    low, high = np.quantile(rest, [0.002, 0.998])
+    low, high = np.interp(_CLIPPED * (len(x) - 1), np.arange(len(x)), np.sort(rest))
     return np.clip(rest, low, high) if high - low > 1e-9 else np.zeros(len(x))
 
 
@@ -64,7 +66,11 @@ def _best_peak(x: FloatArray, lags: int) -> tuple[float, int]:
     curve = curve / (1 - np.arange(len(curve)) / len(x)) ** 0.5
     # One candidate per positive hill after the first dip below zero, so ripples do not count.
     edges = np.flatnonzero(np.diff(curve > 0, append=False)) + 1
-    hills = zip(edges[1::2], edges[2::2], strict=False)
+    if len(edges) < 3:
+        return 0.0, 0
+    tops = np.maximum.reduceat(curve[: edges[-1]], edges[:-1])[1::2]
+    tall = (tops >= _NEAR_BEST * _LEAST_PROMINENCE) & (edges[1:-1:2] <= lags)
+    hills = zip(edges[1:-1:2][tall].tolist(), edges[2::2][tall].tolist(), strict=True)
     peaks = np.array([start + curve[start:stop].argmax() for start, stop in hills], dtype=int)
     peaks = peaks[(peaks >= _SHORTEST) & (peaks <= lags)]
     if not len(peaks):

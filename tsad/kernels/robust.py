@@ -1,5 +1,7 @@
 """Medians and spreads that a share of wild values cannot move."""
 
+from functools import cache
+
 import numpy as np
 
 from tsad.kernels.compiler import kernel
@@ -13,7 +15,12 @@ def sample(x: np.ndarray, most: int = _SAMPLE) -> np.ndarray:
     """At most so many rows, at a golden-ratio spacing that no period shares."""
     if len(x) <= most:
         return x
-    return x[(np.arange(most) * 0.6180339887498949 % 1 * len(x)).astype(np.int64)]
+    return x[(_golden_shares(most) * len(x)).astype(np.int64)]
+
+
+@cache
+def _golden_shares(count: int) -> FloatArray:
+    return np.arange(count) * 0.6180339887498949 % 1
 
 
 def quantile(x: FloatArray, share: float) -> float:
@@ -22,6 +29,12 @@ def quantile(x: FloatArray, share: float) -> float:
         return 0.0
     at = round(share * (len(x) - 1))
     return float(np.partition(x, at)[at])
+
+
+def median(x: FloatArray) -> float:
+    """``np.median`` of ``(time,)`` values without NaN, at a fraction of its fixed cost."""
+    ordered = np.sort(x)
+    return float(ordered[(len(x) - 1) // 2] + ordered[len(x) // 2]) / 2
 
 
 def deviation(residuals: FloatArray) -> float:
@@ -69,10 +82,15 @@ def _place(window: FloatArray, size: int, value: float) -> int:
 
 def column_quantiles(table: FloatArray, share: float = 0.5) -> FloatArray:
     """A quantile of each column, NaN aside; NaN for a column that has nothing else."""
-    ordered, place = np.sort(table, axis=0), share * ((~np.isnan(table)).sum(axis=0) - 1).clip(0)
+    if len(table) == 1:
+        return table[0].astype(float)
+    ordered, missing = np.sort(table, axis=0), np.isnan(table)
+    counts = len(table) - missing.sum(axis=0) if missing.any() else np.array(len(table))
+    place = share * np.maximum(counts - 1, 0)
     columns = np.arange(table.shape[1])
-    below, above = (ordered[way(place).astype(int), columns] for way in (np.floor, np.ceil))
-    return below + (above - below) * (place % 1)
+    whole = place.astype(int)
+    below, above = ordered[whole, columns], ordered[whole + (place > whole), columns]
+    return below + (above - below) * (place - whole)
 
 
 def filled(x: FloatArray) -> FloatArray:

@@ -16,6 +16,7 @@ _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+_blas_limited: ContextVar[bool] = ContextVar("blas_limited", default=False)
 
 
 def core_count() -> int:
@@ -50,8 +51,15 @@ def _pools() -> ThreadpoolController:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS to one thread, so that sums are formed in the same order on every machine size."""
-    with _pools().limit(limits=1, user_api="blas"):
+    if _blas_limited.get():
         yield
+        return
+    token = _blas_limited.set(True)
+    try:
+        with _pools().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _blas_limited.reset(token)
 
 
 def parallel_map(function: Callable[[_Item], _Value], items: Iterable[_Item]) -> list[_Value]:
@@ -64,5 +72,10 @@ def parallel_map(function: Callable[[_Item], _Value], items: Iterable[_Item]) ->
     with one_blas_thread():
         if threads <= 1:
             return [function(item) for item in work]
-        with ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(1,)) as pool:
+        with ThreadPoolExecutor(threads, initializer=_as_worker) as pool:
             return list(pool.map(function, work))
+
+
+def _as_worker() -> None:
+    _limit.set(1)
+    _blas_limited.set(True)

@@ -65,10 +65,14 @@ def _covering_sum(at_start: np.ndarray, window: int) -> np.ndarray:
 
 def moving_mean(x: FloatArray, window: int) -> FloatArray:
     """The mean of the rows within ``window // 2`` of each row, of which an end has fewer."""
-    rows, half = np.arange(len(x)), window // 2
-    first, stop = np.maximum(rows - half, 0), np.minimum(rows + half + 1, len(x))
-    sums = np.concatenate([np.zeros_like(x[:1]), np.cumsum(x, axis=0, dtype=float)])
-    return ((sums[stop] - sums[first]).T / (stop - first)).T
+    rows, half = len(x), min(window // 2, len(x))
+    sums = np.zeros((rows + 2 * half + 1, *x.shape[1:]))
+    np.cumsum(x, axis=0, dtype=float, out=sums[half + 1 : half + 1 + rows])
+    sums[half + 1 + rows :] = sums[half + rows]
+    counts, lacking = np.full(rows, 2.0 * half + 1), np.arange(half, 0, -1)
+    counts[:half] -= lacking
+    counts[::-1][:half] -= lacking
+    return ((sums[2 * half + 1 :] - sums[:rows]).T / counts).T
 
 
 def moving_max(x: np.ndarray, radius: int) -> np.ndarray:

@@ -252,7 +252,7 @@ def _method(given: str | None, contents: list[dict[str, Any]], words: list[str])
         method = register(_imported(method)[0]).name
     # A user's detector may train a module of its own, which only running it shows.
     own = not issubclass(detector_class(method), NeuralDetector)
-    if own and describe(method)["family"] not in ("neural", "plugin"):
+    if own and describe(method)["family"] not in ("neural", "pretrained", "plugin"):
         raise InputError(f"The method {method} trains no network; use tsad fit for it.")
     return method
 

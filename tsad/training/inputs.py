@@ -17,6 +17,7 @@ from tsad.errors import InputError
 from tsad.io.options import ReadOptions
 from tsad.models.sources import read_each
 from tsad.runs.sample import write_sample
+from tsad.store.run_folder import is_run_folder, read_run
 from tsad.training.config import Request
 from tsad.types import FloatArray
 
@@ -25,6 +26,15 @@ log = logging.getLogger("tsad")
 
 def prepare_fit(request: Request, announce: bool) -> Callable[[Any], FloatArray | None]:
     """A function that fits a detector, and returns its training rows' scores if it has rows."""
+    if hasattr(request.detector, "pretrain"):
+        examples = [
+            example
+            for path in request.paths
+            for example in (
+                [read_run(path)] if is_run_folder(path) else read_each(path, request.reading)
+            )
+        ]
+        return lambda detector: detector.pretrain(examples)
     if request.unlabeled is not None:
         if len(request.paths) != 1 or not hasattr(request.detector, "fit_sequences"):
             raise InputError("data.unlabeled needs one data.path, and a method such as tsap.")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from tsad.kernels.descriptors import window_outlines
 from tsad.kernels.neighbours import nearest
-from tsad.kernels.robust import sample
+from tsad.kernels.robust import column_quantiles, sample
 from tsad.types import FloatArray
 
 _CONTEXTS = (16, 64, 256)
@@ -25,7 +26,7 @@ def shape_skill(x: FloatArray, residuals: FloatArray) -> float:
         ahead = context // 2
         starts = np.arange(len(x) - context - ahead + 1)
         queries, known = sample(starts, _QUERIES), np.sort(sample(starts, _REFERENCES))
-        (asked, truth), (seen, sequels) = (_split(x, at, context) for at in (queries, known))
+        (asked, end), (seen, ends) = (_outline(x, at, context) for at in (queries, known))
         found = nearest(
             asked,
             seen,
@@ -35,22 +36,22 @@ def shape_skill(x: FloatArray, residuals: FloatArray) -> float:
             exclusion=context + ahead,
             apart=ahead,
         )[1]
-        errors = (
-            truth - np.median(sequels[found], axis=1),
-            truth,
-            _split(residuals, queries, context)[1],
-        )
+        after = context + np.arange(ahead)
+        truth = x[queries[:, None] + after] - end
+        first, second, third = x[known[found.T, None] + after] - ends[found.T]
+        middle = np.clip(third, np.minimum(first, second), np.maximum(first, second))
+        missed = residuals[queries[:, None] + after] - _outline(residuals, queries, context)[1]
+        errors = truth - middle, truth, missed
         shape, level, expected = (_typical(error) + floor for error in errors)
         skills.append((float(np.log(level / shape)), float(np.log(expected / shape))))
     return max(skills)[1]
 
 
-def _split(x: FloatArray, starts: np.ndarray, context: int) -> tuple[FloatArray, FloatArray]:
-    """The outline of each window and the rows after it, less the level at the window's end."""
-    rows = x[starts[:, None] + np.arange(context + context // 2)]
-    outline = rows[:, :context].reshape(len(starts), _POINTS, -1).mean(axis=2)
-    level = np.median(outline[:, _POINTS // 2 :], axis=1, keepdims=True)
-    return outline - level, rows[:, context:] - level
+def _outline(x: FloatArray, starts: np.ndarray, context: int) -> tuple[FloatArray, FloatArray]:
+    """The outline of each window and the level at its end, which is taken off the outline."""
+    outline = window_outlines(x, starts, context, _POINTS)
+    level = column_quantiles(outline[:, _POINTS // 2 :].T)[:, None]
+    return outline - level, level
 
 
 def _typical(errors: FloatArray) -> float:

@@ -15,19 +15,20 @@ from tsad.detectors.base import MIN_ROWS, FitRequest
 from tsad.detectors.experts.expected_value import Expectation, ExpectedValue, describe
 from tsad.detectors.experts.options import EventOptions
 from tsad.detectors.registry import create
-from tsad.detectors.settings import declared_settings
+from tsad.detectors.settings import declared_settings, device_setting
 from tsad.ensembles.auto.channels import classify_channels, explained_switches
 from tsad.ensembles.auto.router import Features, delineation, reasons, route
 from tsad.ensembles.calibrated import CalibratedEnsemble, Outputs
 from tsad.ensembles.context import EnsembleContext, WeightedMember
 from tsad.expectation.band import range_band
 from tsad.kernels.robust import glitch_bounds
+from tsad.kernels.threads import one_blas_thread
 from tsad.kernels.windows import moving_mean
 from tsad.scoring.aggregation import AggregationConfig
 from tsad.scoring.calibration import from_surprise
 from tsad.scoring.scores import Band, Scores
 from tsad.thresholds.threshold import Threshold
-from tsad.types import FloatArray
+from tsad.types import BoolArray, FloatArray
 
 _FROZEN_SEARCH = {"longest": 256, "detail": 1}  # A stream waits for its longest window to fill.
 _LONGEST_RADIUS = 512
@@ -44,8 +45,10 @@ class Auto(EventOptions, CalibratedEnsemble):
     """
 
     name = "auto"
-    search: ClassVar[dict[str, int]] = {}
-    """The settings of the neighbour search in a whole series."""
+    search: ClassVar[dict[str, Any]] = {}
+    """Further settings of the neighbour search."""
+
+    device: str = device_setting()
 
     @property
     def reach(self) -> int:
@@ -59,6 +62,7 @@ class Auto(EventOptions, CalibratedEnsemble):
     def _fit(self, recording: Recording) -> None:
         self._fit_score(recording, FitRequest())
 
+    @one_blas_thread()
     def _fit_score(self, recording: Recording, request: FitRequest) -> Scores:
         found = self._expect(recording, frozen=not request.whole)
         context = self._context(recording, found, request)
@@ -68,7 +72,7 @@ class Auto(EventOptions, CalibratedEnsemble):
         weights = route(features)
         context, outputs = self._run_members(context, self._members(context, features))
         raw = {name: output.raw for name, output in outputs.items()}
-        self._own = self._curves(found, raw)
+        self._own = self._first_curves(found, raw, features, context.frozen)
         weights = self._weigh(
             context, outputs, {name: weights.get(name, 0.0) for name in self._own}
         )
@@ -154,9 +158,9 @@ class Auto(EventOptions, CalibratedEnsemble):
     def _members(self, context: EnsembleContext, features: Features) -> list[WeightedMember]:
         """The members that the router wants, those worth the most for their time first."""
         make, weights = partial(create, seed=self.seed), route(features)
-        search = _FROZEN_SEARCH if context.frozen else self.search
+        search = self.search | (_FROZEN_SEARCH if context.frozen else {})
         # Where the expected values know the series, a rare shape may be one of its seasons.
-        search = search | {"repeats": features.shaped > 0.5}
+        search = search | {"repeats": features.shaped > 0.5, "device": self.device}
         joint = make("joint", false_alarm_rate=self.false_alarm_rate)
         members = [
             WeightedMember(make("multiscale_knn", **search), 1.0, "contrast", "split"),
@@ -177,12 +181,22 @@ class Auto(EventOptions, CalibratedEnsemble):
         """The router's weights, which a larger ensemble refines once its members have run."""
         return weights
 
+    def _first_curves(
+        self, found: Expectation, raw: Mapping[str, Scores], features: Features, frozen: bool
+    ) -> dict[str, FloatArray]:
+        """The curves of the series that is fitted on, from which a subclass may learn scales."""
+        return self._curves(found, raw)
+
+    def _counted(self, found: Expectation) -> BoolArray:
+        """The rows that are not known to be odd, and that go the way that was asked for."""
+        return ~found.unusual & (self.direction is None or found.scores.scores > _LEANING)
+
     def _curves(self, found: Expectation, raw: Mapping[str, Scores]) -> dict[str, FloatArray]:
         """Each member's calibrated curve. Where it did not look, or must not count, that is 0."""
         own, usual = found.scores, ~found.unusual
         if not hasattr(self, "usual_deviation_"):
             self.usual_deviation_ = float(np.median(own.members["deviation"]))
-        counted = usual if self.direction is None else usual & (own.scores > _LEANING)
+        counted = self._counted(found)
 
         def placed(curve: FloatArray | None) -> FloatArray:
             whole = np.zeros(len(usual))

@@ -165,6 +165,7 @@ def reasons(features: Features) -> dict[str, str]:
         "joint": "It confirms rows that the other channels and earlier rows do not explain.",
         "relation": "It sees a channel that no longer follows the others, even along a curve.",
         "residual": "It does not count, but says which rows belong to an event.",
+        "zero_shot": "A pretrained network mixes the other curves anew, row by row.",
         "spike": "It sharpens a row that its neighbours do not explain.",
         "roughness": "It sees a sensor that sticks.",
     }

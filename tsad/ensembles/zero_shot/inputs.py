@@ -23,6 +23,7 @@ COLUMNS = (*_CURVES, *(f"{name} of its top" for name in _RANKING), *_VALUES, *_T
 
 _LEAST_TOP, _FROZEN_TOP = 0.2, 1.0  # Normal rows hold no anomaly whose height would set the scale.
 _BLAME_ROWS = 33
+INPUT_REACH = _BLAME_ROWS // 2 + 1
 
 
 @storable
