@@ -1,16 +1,13 @@
-"""Fleets: how well --peers finds the odd series, what a fleet writes, and what it costs.
+"""Fleets: how well --peers finds the odd series, and what a fleet writes.
 
 peers DATA: made-up fleets that follow the load of real series from DATA, a folder of tables.
 size:       the files of 100 groups.
-speed:      CPU time for 1,000 series of 2,000 rows with --no-report, in units of stumpy.
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -66,8 +63,8 @@ def peers(data: Path, seed: int) -> None:
     print(table.pivot_table("blamed", "series", "fault").round(3))
 
 
-def detect(root: Path, groups: int, rows: int, *options: str) -> float:
-    """Run tsad detect on a long table in one process, and return its CPU seconds."""
+def detect(root: Path, groups: int, rows: int) -> None:
+    """Run tsad detect on a long table in one process."""
     rng, steps = np.random.default_rng(0), np.arange(rows)
     x = np.sin(2 * np.pi * steps / 96) + 0.1 * rng.standard_normal((groups, rows))
     x[::10, rows // 2] += 3
@@ -78,9 +75,7 @@ def detect(root: Path, groups: int, rows: int, *options: str) -> float:
     }
     pd.DataFrame(table).to_parquet(root / "fleet.parquet")
     words = ["detect", root / "fleet.parquet", "--group-by", "host", "--out", root / f"out-{rows}"]
-    before = sum(os.times()[2:4])
-    subprocess.run([sys.executable, "-m", "tsad", *words, "--jobs=1", "-q", *options], check=True)
-    return sum(os.times()[2:4]) - before
+    subprocess.run([sys.executable, "-m", "tsad", *words, "--jobs=1", "-q"], check=True)
 
 
 def size(root: Path) -> None:
@@ -93,32 +88,14 @@ def size(root: Path) -> None:
         )
 
 
-def speed(root: Path, series: int) -> None:
-    import stumpy
-
-    x = np.random.default_rng(0).standard_normal(65_536)
-    stumpy.stump(x[:500], 100)
-    started = time.process_time()
-    stumpy.stump(x, 100)
-    unit = time.process_time() - started
-    detect(root, 2, 1000, "--no-report")  # Compiles the kernels.
-    for title in ("first run", "run again"):
-        seconds = detect(root, series, 2000, "--no-report")
-        print(f"{series} series, {title}: {seconds:.1f} CPU s, {seconds / unit:.2f} units")
-    print(f"A unit is {unit:.1f} CPU s.")
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["peers", "size", "speed"])
+    parser.add_argument("what", choices=["peers", "size"])
     parser.add_argument("data", nargs="?", type=Path)
-    parser.add_argument("--series", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.what == "peers":
             peers(arguments.data, arguments.seed)
-        elif arguments.what == "size":
-            size(Path(scratch))
         else:
-            speed(Path(scratch), arguments.series)
+            size(Path(scratch))

@@ -1,6 +1,6 @@
 """``python -m tsad`` is the ``tsad`` command."""
 
-from tsad.cli.main import main
+from tsad.cli.main import run
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(run())

@@ -5,20 +5,27 @@ import tsad
 from tests.series import plant, wave
 from tsad.data.recording import Recording
 from tsad.ensembles.context import EnsembleContext
-from tsad.ensembles.full import auxiliary_weights
+
+X = plant(wave(1500, channels=2), "shape", 700)[0]
 
 
 @pytest.fixture(scope="module")
 def result():
-    return tsad.detect(plant(wave(1500), "shape", 700)[0], "full")
+    return tsad.detect(X, "full")
 
 
-def test_every_family_takes_part_and_the_fault_is_one_event(result):
+def test_both_networks_count_and_the_fault_is_one_event(result):
     assert not result.insight.failures
-    assert {"multiscale_knn", "torsk", "mlp", "cae_ensemble", "tsap"} <= set(result.members)
+    for name in ("multiscale_knn", "zero_shot", "cae_ensemble"):
+        assert result.insight.members[name]["weight"] > 0 and result.insight.members[name]["why"]
+        assert 680 < result.members[name].argmax() < 770
     assert len(result.events) == 1 and result.flags[710:740].all()
-    assert {"quality", "agreement", "redundancy"} <= set(result.insight.members["sub_knn"])
-    assert result.insight.members["sub_knn"]["weight"] > 0
+
+
+def test_no_network_is_trained_on_one_channel():
+    assert {"zero_shot", "cae_ensemble"} & set(tsad.detect(X[:, 0], "full").members) == {
+        "zero_shot"
+    }
 
 
 def test_a_saved_run_is_ranked_again_without_its_networks(result, tmp_path):
@@ -28,24 +35,9 @@ def test_a_saved_run_is_ranked_again_without_its_networks(result, tmp_path):
 
 
 def test_a_budget_cuts_the_least_valuable_members_first():
-    result = tsad.detect(plant(wave(), "shape", 700)[0], "full", budget=0)
-    assert (
-        list(result.members) == ["multiscale_knn", "expected_value", "deviation", "residual"]
-        and "tsap" in result.insight.failures
-    )
+    result = tsad.detect(X, "full", budget=0)
+    assert "multiscale_knn" in result.members and "cae_ensemble" in result.insight.failures
     assert result.flags[710:740].all()
-
-
-def test_twins_share_a_weight_and_dissenters_lose_theirs():
-    guests = ["lone", "twin", "other twin", "dissenter"]
-    figures = {
-        "quality": {"lone": 0.8},
-        "predicted merit": {},
-        "redundancy": dict(zip(guests, [1, 2, 2, 1], strict=True)),
-        "agreement": dict(zip(guests, [1, 1, 1, 0], strict=True)),
-    }
-    weights = auxiliary_weights(guests, figures, spread=1.5)
-    assert list(weights.values()) == pytest.approx([1, 0.5, 0.5, 0])
 
 
 def test_networks_learn_on_the_cleaned_series_or_on_the_training_rows():

@@ -21,10 +21,9 @@ FAMILIES = {
     "expected values": ("expected_value", "deviation"),
     "channels together": ("joint", "joint_distance", "relation"),
     "spike and roughness": ("spike", "roughness"),
-    "AutoTSAD's others": ("dwt_mlead", "sub_knn", "sub_lof", "grammarviz", "torsk", "sub_iforest"),
-    "networks": ("mlp", "fc_ae"),
+    "zero_shot": ("zero_shot",),
     "CAE-Ensemble": ("cae_ensemble",),
-    "TSAP": ("tsap",),
+    "networks": ("zero_shot", "cae_ensemble"),
 }
 
 _RESAMPLES = 2000

@@ -1,5 +1,6 @@
 """The ``tsad`` command: finds the command's file, and turns bad input into one sentence."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -75,6 +76,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not hasattr(error, "format_message"):  # Only typer's usage errors have it.
             raise
         return _refuse(error, error.format_message())
+
+
+def run() -> int:
+    """``main`` as a whole process. Imports make many objects and no garbage, so collect seldom."""
+    gc.set_threshold(100_000)
+    code = main()
+    gc.freeze()  # Or the exit would search them all once more.
+    return code
 
 
 def _refuse(error: Exception, message: str) -> int:

@@ -115,7 +115,5 @@ class EnsembleContext:
 
     def after(self, output: MemberOutput) -> "EnsembleContext":
         """The context of the members that run after this one."""
-        if output.member.scale == "relative":
-            return self
         earlier = 0 if self.suspicion is None else self.suspicion
         return replace(self, suspicion=earlier + output.member.weight * output.scores)

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event, runtime
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -17,12 +17,21 @@ def kernel(**options: Any) -> Callable[[_Function], _Function]:
     def decorate(function: _Function) -> _Function:
         compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
         try:
-            compiled.enable_caching()
+            compiled._cache = _QuickCache(function)
         except RuntimeError:
             _say_once("No folder for compiled code is writable; set NUMBA_CACHE_DIR to keep it.")
         return cast(_Function, compiled)
 
     return decorate
+
+
+class _QuickCache(caching.FunctionCache):
+    """Loads machine code without first importing all that compiling needs, scipy included."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        runtime.rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 @cache

@@ -11,7 +11,7 @@ from tsad.types import FloatArray, storable
 _LEAST_TYPICAL = 0.03  # In deviations of the series. Exact repeats would make any ratio infinite.
 _LEAST_SPREAD = 0.01
 _SOFTNESS = 1.5
-_SAMPLE = 16384
+_SAMPLE = _BATCH = 16384
 _REGIME_ROWS = 20_000
 _BLOCKS_PER_REGIME = 9
 _LOCAL_SHARE = 0.7  # How far the spread follows the regime, so that a long fault still counts.
@@ -38,8 +38,10 @@ def typical_level(curves: FloatArray, local: bool = False) -> FloatArray:
     around = np.lib.stride_tricks.sliding_window_view(padded, _BLOCKS_PER_REGIME, axis=1)
     sizes = np.array([block.shape[1] for block in blocks]) * step
     middles = np.cumsum(sizes) - sizes / 2
-    levels = [np.interp(np.arange(rows), middles, level) for level in np.median(around, axis=2)]
-    return np.array(levels, dtype=curves.dtype)
+    levels = np.empty_like(curves)
+    for own, knots in zip(levels, np.median(around, axis=2), strict=True):
+        own[:] = np.interp(np.arange(rows), middles, knots)
+    return levels
 
 
 def soft_maximum(
@@ -77,29 +79,46 @@ class ScaleMixer:
         keeps its peak narrow. Normal curves are given ``footprints``, variances that do the same.
         """
         typical = typical_level(curves, local=footprints is None)
-        contrasts = contrast(curves, typical)
-        spread = contrasts.std(axis=1, keepdims=True) + _LEAST_SPREAD
-        centred = (contrasts - contrasts.mean(axis=1, keepdims=True)) / spread
-        skew = np.average(np.arcsinh((centred * centred * centred).mean(axis=1)), weights=shares)
+        moments = [_moments(contrast(*pair)) for pair in zip(curves, typical, strict=True)]
+        spread, skews = np.array(moments).T[..., None]
+        skew = np.average(np.arcsinh(skews[:, 0]), weights=shares)
         if footprints is not None:
             spread = np.sqrt(spread**2 + footprints[:, None])
         size = float(np.exp(np.average(np.log(spread[:, 0]), weights=shares)))
         if typical.shape[1] > 1:
-            nearby = np.sqrt(np.maximum(moving_mean(contrasts.T**2.0, _REGIME_ROWS).T, 0))
-            spread = spread * ((nearby + _LEAST_SPREAD) / spread) ** _LOCAL_SHARE
+            spread, overall = np.empty_like(curves), spread
+            for own, whole, *pair in zip(spread, overall, curves, typical, strict=True):
+                nearby = np.sqrt(moving_mean(contrast(*pair) ** 2, _REGIME_ROWS).clip(0))
+                own[:] = whole * ((nearby + _LEAST_SPREAD) / whole) ** _LOCAL_SHARE
         promise = float(np.sqrt(size * np.exp(skew)))
-        return cls(typical, spread.astype(curves.dtype), shares.astype(curves.dtype), size, promise)
+        spread = spread.astype(curves.dtype, copy=False)
+        return cls(typical, spread, shares.astype(curves.dtype), size, promise)
 
     def __call__(self, curves: FloatArray) -> FloatArray:
         """The contrast, in units of ``size``."""
-        return soft_maximum(contrast(curves, self.typical) / self.spread, _SOFTNESS, self.shares)
+        whole = np.broadcast_arrays(curves, self.typical, self.spread)
+        mixed = []
+        for first in range(0, curves.shape[1], _BATCH):
+            own, typical, spread = (part[:, first : first + _BATCH] for part in whole)
+            mixed.append(soft_maximum(contrast(own, typical) / spread, _SOFTNESS, self.shares))
+        return np.concatenate(mixed)
+
+
+def _moments(contrasts: FloatArray) -> tuple[float, float]:
+    """The spread and the skewness."""
+    spread = float(contrasts.std()) + _LEAST_SPREAD
+    centred = (contrasts - contrasts.mean()) / spread
+    return spread, float((centred * centred * centred).mean())
 
 
 def join_views(views: Iterable[tuple[ScaleMixer, FloatArray]], weights: FloatArray) -> FloatArray:
     """One contrast from each view's mixer and curves. Promising views count for more."""
     total, promises, sizes = np.zeros(()), 0.0, 0.0
-    for (mixer, curves), weight in zip(views, weights, strict=True):
-        total = total + weight * mixer.promise * mixer(curves)
+    left = iter(views)
+    for weight in weights.tolist():
+        mixer, curves = next(left)
+        total = total + weight * mixer.promise * mixer(curves).astype(float)
         promises += weight * mixer.promise
         sizes += weight * mixer.size
+        del mixer  # That of a long series is as large as its curves.
     return total * (sizes / weights.sum() / promises)

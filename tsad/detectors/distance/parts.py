@@ -1,6 +1,7 @@
 """The curves that ``multiscale_knn`` mixes, kept apart for a reader that mixes them anew."""
 
 from collections.abc import Iterable, Iterator
+from itertools import count
 
 import numpy as np
 
@@ -25,15 +26,14 @@ class Parts:
 
     def noting(self, views: Iterable[_View]) -> Iterator[_View]:
         """Pass on one channel's views: those against all windows, then any against normal ones."""
-        for at, (mixer, curves) in enumerate(views):
-            if self.wanted:
-                self._note(at, contrast(curves, mixer.typical))
-            yield mixer, curves
+        return map(self._noted, count(), views) if self.wanted else iter(views)
 
-    def _note(self, at: int, contrasts: FloatArray) -> None:
+    def _noted(self, at: int, view: _View) -> _View:
+        contrasts = contrast(view[1], view[0].typical)
         windows = self.windows[: len(contrasts)]
         ranges = _RANGES if at < len(_VIEWS) else {"trained": (0, np.inf)}
         for kind, (shortest, longest) in ranges.items():
             if (within := (windows >= shortest) & (windows < longest)).any():
                 name, curve = f"{_VIEWS[at % len(_VIEWS)]} {kind}", contrasts[within].mean(axis=0)
                 self.curves[name] = np.maximum(self.curves.get(name, curve), curve)
+        return view

@@ -78,7 +78,8 @@ class ExpectedValue(EventOptions):
         curves = {"surprise": surprise.max(axis=1).astype(float), "deviation": worst.astype(float)}
         curves["residual"] = own.max(axis=1).astype(float)
         counters = tuple(at for at, result in enumerate(results) if result.about["counter"])
-        expected, lower, upper = np.stack([result.band for result in results], axis=2)
+        bands = [result.band[..., None] for result in results]
+        expected, lower, upper = np.concatenate(bands, axis=2) if len(bands) > 1 else bands[0]
         either = np.max([result.surprise.max(axis=0) for result in results], axis=0)
         wrong_way = (either > 1) & (curves["surprise"] <= 1)
         band = Band(expected, lower, upper, counters)

@@ -73,9 +73,7 @@ class Auto(EventOptions, CalibratedEnsemble):
         context, outputs = self._run_members(context, self._members(context, features))
         raw = {name: output.raw for name, output in outputs.items()}
         self._own = self._first_curves(found, raw, features, context.frozen)
-        weights = self._weigh(
-            context, outputs, {name: weights.get(name, 0.0) for name in self._own}
-        )
+        weights = self._weigh(features, {name: weights.get(name, 0.0) for name in self._own})
         self._aggregate(self._own, AggregationConfig(None, None, None, "none", "sum", weights))
         radius = max(output.threshold.peak_radius for output in outputs.values())
         rule = delineation(
@@ -175,9 +173,7 @@ class Auto(EventOptions, CalibratedEnsemble):
             if m.detector.name in weights
         ]
 
-    def _weigh(
-        self, context: EnsembleContext, outputs: Outputs, weights: dict[str, float]
-    ) -> dict[str, float]:
+    def _weigh(self, features: Features, weights: dict[str, float]) -> dict[str, float]:
         """The router's weights, which a larger ensemble refines once its members have run."""
         return weights
 

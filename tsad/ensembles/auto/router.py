@@ -91,6 +91,11 @@ def route(features: Features) -> dict[str, float]:
     return {name: (1 - size) * weight for name, weight in weights.items()} | {"deviation": size}
 
 
+def network_shares(features: Features) -> dict[str, float]:
+    """What ``full`` gives its networks. On one channel, a trained one only blurs the experts."""
+    return {"zero_shot": 0.25} | ({"cae_ensemble": 0.3} if features.channels > 1 else {})
+
+
 def delineation(features: Features, radius: int, frozen: bool) -> Delineation:
     """An expert's surprise is taken at its word only as far as its model fits the series."""
     white, several = features.memory < _WHITE, features.channels >= _SEVERAL
@@ -166,6 +171,7 @@ def reasons(features: Features) -> dict[str, str]:
         "relation": "It sees a channel that no longer follows the others, even along a curve.",
         "residual": "It does not count, but says which rows belong to an event.",
         "zero_shot": "A pretrained network mixes the other curves anew, row by row.",
+        "cae_ensemble": "Networks trained on the normal rows rebuild all channels together.",
         "spike": "It sharpens a row that its neighbours do not explain.",
         "roughness": "It sees a sensor that sticks.",
     }

@@ -1,4 +1,4 @@
-"""The experts of ``auto``, and a network in the router's place."""
+"""The experts of ``auto``, and a network that corrects their sum."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -9,12 +9,12 @@ from tsad.detectors.experts.expected_value import Expectation
 from tsad.detectors.settings import setting
 from tsad.ensembles.auto import Auto
 from tsad.ensembles.auto.router import Features
-from tsad.ensembles.calibrated import Outputs
-from tsad.ensembles.context import EnsembleContext
 from tsad.ensembles.zero_shot.inputs import INPUT_REACH, NetworkInputs
 from tsad.ensembles.zero_shot.network import PretrainedNetwork
 from tsad.scoring.scores import Scores
 from tsad.types import FloatArray
+
+_SHARE = 0.5  # On real series, half of the network's correction does better than all of it.
 
 
 class NetworkEnsemble(Auto):
@@ -34,6 +34,13 @@ class NetworkEnsemble(Auto):
 
     def _network(self) -> PretrainedNetwork:
         return PretrainedNetwork.load(self.weights)
+
+    @staticmethod
+    def _corrected(weights: dict[str, float], share: float) -> dict[str, float]:
+        """The router's weights, with a share given to the network's score."""
+        return {name: (1 - share) * weight for name, weight in weights.items()} | {
+            "zero_shot": share
+        }
 
     def _first_curves(
         self, found: Expectation, raw: Mapping[str, Scores], features: Features, frozen: bool
@@ -92,7 +99,5 @@ class ZeroShot(NetworkEnsemble):
     def _network(self) -> PretrainedNetwork:
         return vars(self).get("_trained") or super()._network()
 
-    def _weigh(
-        self, context: EnsembleContext, outputs: Outputs, weights: dict[str, float]
-    ) -> dict[str, float]:
-        return dict.fromkeys(weights, 0.0) | {"zero_shot": 1.0}
+    def _weigh(self, features: Features, weights: dict[str, float]) -> dict[str, float]:
+        return self._corrected(weights, _SHARE)
