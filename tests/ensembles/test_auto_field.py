@@ -225,3 +225,11 @@ def test_awkward_series_get_finite_scores_and_an_ordered_band(kind, rows, step):
         assert (result.lower <= result.expected).all() and (result.expected <= result.upper).all()
         model = tsad.create().fit(data)
         assert np.isfinite(model.score(data)).all() and np.isfinite(model.score(data[:2])).all()
+
+
+@pytest.mark.parametrize("starts", [(100, 470), (100, 200, 470, 570, 980, 1080), (60, 1073)])
+def test_alike_faults_that_happen_to_lie_a_period_apart_are_no_season(starts):
+    x = np.random.default_rng(0).normal(size=1200)
+    for start in starts:
+        x[start : start + 10] += 9
+    assert sorted(tsad.detect(x).events.start_row) == pytest.approx(starts, abs=3)

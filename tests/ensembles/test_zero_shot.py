@@ -101,8 +101,8 @@ def test_processes_share_no_series_and_epochs_bring_new_ones(monkeypatch):
 
 def dips_and_larger_spikes(seed):
     x, labels = np.random.default_rng(seed).normal(size=1200), np.zeros(1200, dtype=int)
-    for start in (200, 600, 1000):
-        x[start - 100 : start - 90] += 9
+    for start in (200, 570, 1080):
+        x[start // 2 : start // 2 + 10] += 9
         x[start : start + 10] -= 5
         labels[start : start + 10] = 1
     return x, labels
@@ -124,7 +124,7 @@ def test_fine_tuning_teaches_which_anomalies_matter():
 def test_marks_are_labels_and_unreviewed_events_are_unknown():
     result = tsad.detect(dips_and_larger_spikes(0)[0]).label(200, 209).label(100, 109, real=False)
     labels = example_of(result).labels
-    assert labels[[205, 105, 505, 50]].tolist() == [1, 0, -1, 0]
+    assert labels[[205, 105, 290, 50]].tolist() == [1, 0, -1, 0]
     assert train(*TINY, "--model.epochs=1", f"--data.path={result.save('run')}", "--out=r") == 0
 
 

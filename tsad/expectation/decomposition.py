@@ -20,6 +20,7 @@ from tsad.types import BoolArray, FloatArray
 _SHORTEST_WINDOW, _USUAL_WINDOW = 31, 512
 _LEAST_GAIN = 0.01
 _GAIN_ROWS = 32_768
+_SPARSE, _FEWEST_TIMES = 0.1, 3  # A season in so small a share of the rows must show this often.
 _LEAST_SPREAD = 0.004  # Of the channel's range. Nobody sees less in a plot.
 
 
@@ -96,6 +97,7 @@ def least_deviation(y: FloatArray, noise: NoiseModel, expected: FloatArray) -> f
 
 
 def _window(rows: int, cycles: list[Cycle], clock: Clock) -> int:
+    """Rows per running median: a week of days, or three turns, so that no season passes into it."""
     turns = [
         cycle.rows(clock) * (7 if cycle.length == DAY and cycle.calendar else 3)
         for cycle in cycles
@@ -134,9 +136,22 @@ def _seasons(
             if (season := fit_season(rest, clock, replace(cycle, group=group), means)) is None:
                 continue
             added = season.at(clock)
-            if _gain(rest, added) > _LEAST_GAIN:
+            if _gain(rest, added) > _LEAST_GAIN and not _coincides(rest, added, season, clock):
                 seasons, total = [*seasons, season], total + added
     return seasons, total
+
+
+def _coincides(y: FloatArray, added: FloatArray, season: Season, clock: Clock) -> bool:
+    """Whether an estimated season is only a few alike incidents, which any distance can join."""
+    added = added - quantile(added, 0.5)
+    marked = np.abs(added) > 0.25 * np.abs(added).max()
+    if season.cycle.calendar or marked.mean() > _SPARSE:
+        return False
+    rows = np.flatnonzero(marked & ~np.isnan(y))
+    turn = np.unique(season.cycle.locate(clock)[0][rows], return_inverse=True)[1]
+    due, shown = (np.bincount(turn, added[rows] * x[rows]) for x in (added, y))
+    whole = due > 0.4 * due.max(initial=0)
+    return np.count_nonzero(whole & (shown > 0.5 * due)) < max(_FEWEST_TIMES, 0.8 * whole.sum())
 
 
 def _erratic(y: FloatArray, clock: Clock, cycle: Cycle) -> BoolArray:
