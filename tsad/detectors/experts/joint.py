@@ -1,5 +1,6 @@
 """All channels at once: a vector autoregression, and the Mahalanobis distance of what it misses."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -73,15 +74,21 @@ class Joint(Detector):
             [Tail.fit(moving_mean(curve[:known], w), w, 0.08 * w**-0.25) for w in _WINDOWS]
             for curve in _statistics(distances, blame)
         ]
-        self.typical_ = float(np.median(_smoothed(distances[:known])))
-        return self._scores(distances, blame)
+        scores, sizes = self._scores(distances, blame), distances.copy()
+        if known < len(x):
+            # Rows believed normal are ranked by the model that knows them. Their usual distance
+            # stays the held-out one, or every later row would outrank them, faulty or not.
+            own = self._misses(x, starts, np.arange(known), self.weights_, self.precision_)[0]
+            sizes[:known] = own * np.median(distances[:known]) / (np.median(own) or 1.0)
+        self.typical_ = float(np.median(_smoothed(sizes[:known])))
+        return self._with_distance(scores, sizes)
 
     @one_blas_thread()
     def _score(self, x: FloatArray) -> Scores:
         rows, starts = np.arange(len(x)), np.zeros(len(x), dtype=int)
-        return self._scores(
-            *self._misses(self._standardised(x), starts, rows, self.weights_, self.precision_)
-        )
+        x = self._standardised(x)
+        distances, blame = self._misses(x, starts, rows, self.weights_, self.precision_)
+        return self._with_distance(self._scores(distances, blame), distances)
 
     def _threshold(self, own: Scores, normal: bool) -> Threshold:
         return Threshold(0.0, 1.0)
@@ -149,8 +156,10 @@ class Joint(Detector):
                 mark_stretches(scores, z, window, _FLOOR, surprise)
         channels = np.zeros((len(blame), len(self.channels_)), dtype=np.float32)
         channels[:, self.columns_] = blame
-        sizes = {"distance": _smoothed(distances) - self.typical_}
-        return Scores(surprise, sizes, channels)
+        return Scores(surprise, channels=channels)
+
+    def _with_distance(self, scores: Scores, distances: FloatArray) -> Scores:
+        return replace(scores, members={"distance": _smoothed(distances) - self.typical_})
 
 
 def _segment_starts(segments: Segments) -> IntArray:
