@@ -63,6 +63,8 @@ nav:
       - clusters.md
   - Methods:
       - All methods: methods.md
+      - methods/auto.md
+      - methods/zero-shot.md
       - methods/autotsad.md
       - methods/cae-ensemble.md
       - methods/tsap.md
@@ -78,6 +80,10 @@ nav:
       - extending.md
   - Benchmarks:
       - benchmarks/index.md
+      - benchmarks/accuracy.md
+      - benchmarks/speed.md
+      - benchmarks/routers.md
+      - Review: benchmarks/review.md
       - benchmarks/leaderboard.md
       - Papers: benchmarks/papers.md
       - benchmarks/networks.md
