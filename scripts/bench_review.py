@@ -20,7 +20,7 @@ from tsad.datasets.suites import Series, load_suite
 from tsad.metrics.flagged import composite_f1
 from tsad.runs.learning import suggest
 from tsad.store.run_folder import ARCHIVE, write_run
-from tsad.types import BoolArray
+from tsad.types import BoolArray, Span
 
 VERDICTS = 10
 SUITES = "metrics,nab,plants,servers"
@@ -33,11 +33,11 @@ def cached_run(series: Series, folder: Path) -> Result:
     return tsad.open_run(folder)
 
 
-def review(result: Result, labels: BoolArray, half: int) -> tuple[Result, float]:
+def review(result: Result, labels: BoolArray, seen: Span) -> tuple[Result, float]:
     """Judge what tsad suggests, learning after each verdict. Also gives the slowest learning."""
     slowest = 0.0
     for _ in range(VERDICTS):
-        if (span := suggest(result, within=(0, half))) is None:
+        if (span := suggest(result, within=seen)) is None:
             break
         result = result.with_marks(
             result.feedback.with_mark(span, bool(labels[slice(*span)].any()))
@@ -60,20 +60,21 @@ def threshold_only(first: Result, reviewed: Result) -> BoolArray:
     return first.rerank(sensitivity=min(SENSITIVITIES, key=cost)).working_flags
 
 
-def measure(first: Result) -> dict[str, float] | None:
-    """Composite F1 on the second half. A half with no anomaly has none."""
+def measure(first: Result, backwards: bool) -> dict[str, float] | None:
+    """Composite F1 on the half without verdicts. A half with no anomaly has none."""
     assert first.recording.labels is not None
     labels = first.recording.to_working(first.recording.labels)
-    half = len(labels) // 2
-    if not labels[half:].any():
+    halves = (0, len(labels) // 2), (len(labels) // 2, len(labels))
+    seen, judged = halves[backwards], slice(*halves[not backwards])
+    if not labels[judged].any():
         return None
-    reviewed, seconds = review(first, labels, half)
+    reviewed, seconds = review(first, labels, seen)
     flags = {
         "no verdicts": first.working_flags,
         "threshold only": threshold_only(first, reviewed),
         "learned": reviewed.working_flags,
     }
-    return {name: composite_f1(labels[half:], own[half:]) for name, own in flags.items()} | {
+    return {name: composite_f1(labels[judged], own[judged]) for name, own in flags.items()} | {
         "verdicts": len(reviewed.feedback),
         "real": sum(reviewed.feedback.values()),
         "seconds": seconds,
@@ -85,12 +86,17 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--cache", type=Path, required=True)
     parser.add_argument("--suites", default=SUITES)
+    parser.add_argument("--backwards", action="store_true", help="Review the second half.")
     options = parser.parse_args()
     rows = pd.DataFrame(
         {"suite": suite, "name": series.name} | row
         for suite in options.suites.split(",")
         for series in load_suite(options.data, suite)
-        if (row := measure(cached_run(series, options.cache / suite / series.name)))
+        if (
+            row := measure(
+                cached_run(series, options.cache / suite / series.name), options.backwards
+            )
+        )
     )
     rows.to_csv(options.cache / "review.csv", index=False)
     suites = rows.drop(columns=["name", "seconds"]).groupby("suite", sort=False)

@@ -12,6 +12,7 @@ import tsad
 from tests.sample_runs import made_up_run
 from tests.series import plant, wave
 from tsad.data.recording import Recording
+from tsad.events.feedback import _only_peaks
 from tsad.io.reader import read
 from tsad.scoring.scores import Band, FitInfo, Scores
 from tsad.thresholds.threshold import Threshold
@@ -183,3 +184,9 @@ def test_a_dismissed_near_miss_drops_no_event(run):
     calm = run.rerank(sensitivity=6.05 / (run.scores[list(SPIKES)].max() - 1))
     weak, strong = (SPIKES[pick(run.scores[list(SPIKES)])] for pick in (np.argmin, np.argmax))
     assert not calm.flags[weak] and calm.label(weak, weak, real=False).learn().flags[strong]
+
+
+def test_a_lower_threshold_adds_the_tops_of_peaks_and_widens_no_event():
+    heights = np.array([0, 0.8, 2, 0.8, 0, 0.75, 0.9, 0.75, 0])
+    kept = _only_peaks(heights, heights > 1, rise=0.7) > 0.7
+    assert np.flatnonzero(kept).tolist() == [2, 6]

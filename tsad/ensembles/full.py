@@ -1,12 +1,17 @@
 """The full ensemble: the default one, joined by the networks that add to it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from tsad.detectors.experts.expected_value import Expectation
 from tsad.detectors.registry import create
 from tsad.detectors.settings import setting
 from tsad.ensembles.auto.router import Features, network_shares
 from tsad.ensembles.context import EnsembleContext, WeightedMember
 from tsad.ensembles.zero_shot.detector import NetworkEnsemble
+from tsad.scoring.scores import Scores
+from tsad.types import FloatArray
 
 _MOST_WEIGHT = 1.0
 
@@ -39,3 +44,13 @@ class Full(NetworkEnsemble):
         pull = {name: weight * self._own[name].std() for name, weight in weights.items()}
         self.insight_.rankings["influence"] = sorted(pull, key=lambda name: -pull[name])
         return weights
+
+    def _curves(self, found: Expectation, raw: Mapping[str, Scores]) -> dict[str, FloatArray]:
+        curves = super()._curves(found, raw)
+        return curves | {name: curves[name].clip(0) for name in curves.keys() & {"cae_ensemble"}}
+
+    def _deciding(self, curves: Mapping[str, FloatArray]) -> FloatArray:
+        """The trained networks only rank: they err more on any row that they have not seen."""
+        if self.aggregator_.members == ("cae_ensemble",) or "cae_ensemble" not in curves:
+            return self.aggregator_(curves)
+        return self.aggregator_({**curves, "cae_ensemble": 0 * curves["cae_ensemble"]})

@@ -11,6 +11,7 @@ answer is ``None``, or a pattern whose ``real`` tells confirmed from dismissed, 
 names the mark.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -27,8 +28,9 @@ NEAR_MISS = 2.0
 
 _LOWERED, _RAISED = 0.4, 1.1  # As shares of the way from a typical score to the threshold.
 _LEAST_FIT = 0.5
-_ALIKE_NEAR = 2.0
-_CORE = 0.4
+_ALIKE_NEAR = 3.0
+_STRANGER = 1.2  # An event that scores this many times as high as any dismissed one like it stays.
+_CORE, _TOP = 0.55, 0.9
 _MOST_JUDGED = 5000
 
 
@@ -77,6 +79,8 @@ class Pattern:
     template: Template | None = None
     flagged: bool = True
     """Whether it was an event. Normal rows that were none cannot explain an event away."""
+    peak: float = math.inf
+    """How far its score rose above typical. That says nothing in another run, or to a model."""
 
 
 @storable
@@ -159,6 +163,8 @@ class Feedback:
         for start, stop in runs(events) if self.bar > 1 else ():
             if (part := curve[start:stop]).max() > typical + rise:
                 np.maximum(part, typical + 1.001 * rise, out=part)
+        if self.bar < 1 and threshold.delineated:
+            curve = _only_peaks(curve - typical, events, rise) + typical
         flagged = threshold.flags(curve, self.sensitivity)
         if not (flagged.any() or any(pattern.real for pattern in self.patterns)):
             return replace(scores, scores=curve), []
@@ -168,7 +174,8 @@ class Feedback:
         for span in spans_of(flagged, curve):
             ongoing, event = span[1] == len(curve), bool(events[slice(*span)].any())
             pattern = self.nearest(residuals.signature(span), ongoing, event)
-            if pattern is not None and not pattern.real:
+            peak = scores.scores[slice(*span)].max() - typical
+            if pattern is not None and not pattern.real and peak <= _STRANGER * self._peak(pattern):
                 lowered[slice(*span)] = True
                 causes.append((span, pattern))
         if lowered.any():
@@ -182,6 +189,15 @@ class Feedback:
                 curve[rows], flagged[rows] = np.maximum(curve[rows], typical + _RAISED * rise), True
                 causes.append((span, pattern))
         return replace(scores, scores=curve), causes
+
+    def _peak(self, dismissed: Pattern) -> float:
+        """The highest score that was dismissed for its kind."""
+        kind = dismissed.signature
+        return max(p.peak for p in self.patterns if not p.real and kind.distance(p.signature) <= 1)
+
+    def portable(self) -> "Feedback":
+        """Without what holds only for the scores that were reviewed."""
+        return replace(self, patterns=tuple(replace(p, peak=math.inf) for p in self.patterns))
 
     def reweighted(self, scores: Scores, typical: float) -> FloatArray:
         """Each row's rise, scaled by the factors of the members that it comes from."""
@@ -221,6 +237,15 @@ class Feedback:
             for span, pattern in judged
             if pattern and pattern.real
         ]
+
+
+def _only_peaks(heights: FloatArray, events: BoolArray, rise: float) -> FloatArray:
+    """A lower threshold adds the tops of other peaks, and makes no event wider."""
+    kept = events.copy()
+    for start, stop in runs(heights > rise):
+        if not events[start:stop].any():
+            kept[start:stop] = heights[start:stop] >= _TOP * heights[start:stop].max()
+    return np.where(kept, heights, np.minimum(heights, 0.999 * rise))
 
 
 def _core(span: Span, residual: FloatArray) -> Span:

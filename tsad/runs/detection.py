@@ -74,7 +74,7 @@ def fit_run(run: Run) -> Detector:
     else:
         raise InputError(f"A {run.method} model cannot be aggregated anew; reset the run first.")
     if learned is not None:
-        vars(detector)["feedback_"] = learned.feedback
+        vars(detector)["feedback_"] = learned.feedback.portable()
         detector.threshold_ = learned.feedback.moved(detector.threshold_)
     return detector
 

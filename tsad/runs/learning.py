@@ -46,7 +46,7 @@ def apply_feedback(run: _Run, reviewed: Run) -> _Run:
         raise InputError("That run has no marks to learn from; mark some of its events first.")
     source = _taught(unlearned(reviewed), _inherited(reviewed))
     run = unlearned(run)
-    inherited = _carried(source, run, reviewed)
+    inherited = _carried(source.portable(), run, reviewed)
     return with_feedback(run, _taught(run, inherited), inherited)
 
 
@@ -159,7 +159,8 @@ def _patterns(run: Run, residuals: Residuals) -> _Marked:
         for part in parts:
             signature = residuals.signature(part)
             template = _template(residuals, signature, part, run.listed) if real else None
-            marked.append((part, Pattern(real, origin, signature, template, bool(inside))))
+            peak = float(curve[slice(*part)].max() - run.cutoff.typical)
+            marked.append((part, Pattern(real, origin, signature, template, bool(inside), peak)))
     return marked
 
 

@@ -79,7 +79,7 @@ class Auto(EventOptions, CalibratedEnsemble):
         rule = delineation(
             features, radius or min(_LONGEST_RADIUS, len(recording.values) // 4), context.frozen
         )
-        self.insight_.delineation = rule.fitted(self.aggregator_(self._own), context.frozen)
+        self.insight_.delineation = rule.fitted(self._deciding(self._own), context.frozen)
         self._explain_route(features, outputs, weights)
         return self._join(recording, found, raw, self._own)
 
@@ -104,7 +104,7 @@ class Auto(EventOptions, CalibratedEnsemble):
             name for name in aggregation.members if name in self._own
         )
         self._aggregate(self._own, replace(aggregation, members=chosen or None))
-        scores, rule = self.aggregator_(self._own), self.insight_.delineation
+        scores, rule = self._deciding(self._own), self.insight_.delineation
         kept = rule is not None and aggregation.keeps_scale
         self.insight_.delineation = (
             rule.trusting(self.aggregator_.members).fitted(scores, True) if kept else None
@@ -221,7 +221,14 @@ class Auto(EventOptions, CalibratedEnsemble):
         scores = Scores(self.aggregator_(curves), curves, blame, band)
         if (rule := self.insight_.delineation) is None:
             return scores
-        return rule(scores, found.wrong_way | (found.unusual & (found.scores.scores <= 1)))
+        deciding = self._deciding(curves)
+        barred = found.wrong_way | (found.unusual & (found.scores.scores <= 1))
+        cut = rule(replace(scores, scores=deciding), barred)
+        return replace(cut, unconfirmed=cut.unconfirmed + (scores.scores - deciding))
+
+    def _deciding(self, curves: Mapping[str, FloatArray]) -> FloatArray:
+        """The part of the weighted sum that events are cut from."""
+        return self.aggregator_(curves)
 
     def _blame_channels(self, found: Expectation, raw: Mapping[str, Scores]) -> FloatArray:
         blame = np.zeros((len(found.unusual), len(self.channels_)), dtype=np.float32)

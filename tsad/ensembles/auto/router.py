@@ -80,7 +80,7 @@ def route(features: Features) -> dict[str, float]:
         return {"joint_distance": 1.0, "deviation": 0.45, "expected_value": 0.1, "joint": 0.05}
     weights = {
         "multiscale_knn": 1.0,
-        "expected_value": 0.25 - 0.23 * features.shaped,
+        "expected_value": 0.16 - 0.14 * features.shaped,
         "spike": 0.15,
         "roughness": 0.2,
     }
