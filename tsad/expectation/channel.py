@@ -76,10 +76,10 @@ class ChannelResult:
     """How much heavier than Gaussian the residuals' tails are."""
 
 
-def analyse_channel(channel: Channel, rate: float) -> ChannelResult:
+def analyse_channel(channel: Channel, rate: float, periods: int = 2) -> ChannelResult:
     """Judge each row of a whole series against a model of all of it."""
     counter, noise, y = transformed(channel)
-    parts = decompose(np.where(channel.holidays, np.nan, y), channel.clock, noise, rate)
+    parts = decompose(np.where(channel.holidays, np.nan, y), channel.clock, noise, rate, periods)
     cycle, spread = fit_spread(parts, noise, channel.clock)
     slots = None if cycle is None else cycle.locate(channel.clock)[1]
     sizes = spread.at(parts.season, slots, cycle.width if cycle else 1)

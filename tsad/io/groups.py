@@ -111,15 +111,11 @@ def _named_keys(table: Table, roles: Roles, places: list[int]) -> list[int]:
     """The columns that are named like a key, and have few enough values for one."""
     titles = table.names
     named = [at for at in places if names.names_a_series(titles[at]) and _is_key(table.columns[at])]
-    named = [
-        at
-        for at in named
-        if titles[at].lower().endswith("_id") or not roles.numbers.read(table, at).is_numeric
-    ]
     return [
         at
         for at in named
         if 1 < series_codes(table, [at]).max() + 1 < len(table) / _ROWS_OF_A_SERIES
+        and (titles[at].lower().endswith("_id") or not roles.numbers.read(table, at).is_numeric)
     ]
 
 

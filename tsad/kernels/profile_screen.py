@@ -10,7 +10,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from tsad.kernels.compiler import kernel
-from tsad.kernels.profile_tiles import Best, Windows, covariance_of, is_free, scan
+from tsad.kernels.profile_tiles import Best, Windows, aligned, covariance_of, is_free, scan
 from tsad.kernels.windows import moving_max
 from tsad.types import FloatArray
 
@@ -43,7 +43,7 @@ class Rounded(NamedTuple):
             faint = ~flat & (energy < _LEAST_ENERGY)
             lift = np.where(faint, np.inf, lift) + windows.bias
             terms = step, np.append(0.0, means), np.where(faint, 0, windows.gain), lift
-            return cls._make(term.astype(np.float32) for term in terms)
+            return cls._make(aligned(term.astype(np.float32)) for term in terms)
 
 
 def screen(
@@ -55,8 +55,8 @@ def screen(
     apart: int,
 ) -> None:
     """As ``profile_tiles.scan``, which takes over where too many pairs are nearly tied."""
-    buffer, rivals = np.empty(_STRIP + len(rows), np.float32), np.empty(_STRIP, np.float32)
-    flags = np.empty(_STRIP, np.uint8)
+    buffer = np.empty(_STRIP + len(rows), np.float32)
+    rivals, flags = (aligned(np.zeros(_STRIP, kind)) for kind in (np.float32, np.uint8))
     work = buffer, rivals, flags, flags.view(np.uint64)
     for left in columns[::_STRIP]:
         right = min(left + _STRIP, columns.stop)
@@ -67,6 +67,15 @@ def screen(
             scan(
                 sides[0], range(done, bottom), sides[2], range(left, right), best, exclusion, apart
             )
+
+
+@kernel(_nrt=False, forceinline=True)
+def _packed(words: np.ndarray, line: int) -> np.uint64:
+    """64 flags of a byte each as one word: bit ``8 * byte + word``."""
+    bits = np.uint64(0)
+    for word in range(8):
+        bits |= words[np.uint64(8 * line + word)] << np.uint64(word)
+    return bits
 
 
 @kernel(fastmath={"contract"}, _nrt=False)
@@ -105,14 +114,15 @@ def _strip(
             covariance = buffer[cell] + step * far.swing[j] + swing * far.step[j]
             buffer[cell] = covariance
             bound = covariance * gain * far.gain[j] + far.lift[j] + lift
-            passes = (bound > record) | (bound > rivals[own])
+            passes = bound > (rivals[own] if rivals[own] < record else record)
             flags[own] = passes
             hit |= passes
 
-        for word in range(first // 8, (width + 7) // 8 if hit else 0):
-            bits = words[np.uint64(word)]
+        for line in range(first // 64, _STRIP // 64 if hit else 0):
+            bits = _packed(words, line)
             while bits:
-                place = 8 * word + np.int64(trailing_zeros(bits)) // 8  # type: ignore[call-arg]
+                bit = np.int64(trailing_zeros(bits))  # type: ignore[call-arg]
+                place = 64 * line + 8 * (bit % 8) + bit // 8
                 bits &= bits - np.uint64(1)
                 if place < first:
                     continue

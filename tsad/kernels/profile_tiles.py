@@ -74,10 +74,11 @@ class Best(NamedTuple):
     taken: IntArray
 
 
-def aligned(values: FloatArray) -> FloatArray:
+def aligned(values: np.ndarray) -> np.ndarray:
     """A copy that starts on a cache line, so that no vector load straddles two."""
-    room = np.empty(len(values) + LINE)
-    copy = room[-(room.ctypes.data // room.itemsize) % LINE :][: len(values)]
+    line = 8 * LINE // values.itemsize
+    room = np.empty(len(values) + line, values.dtype)
+    copy = room[-(room.ctypes.data // room.itemsize) % line :][: len(values)]
     copy[:] = values
     return copy
 

@@ -14,6 +14,7 @@ from tsad.detectors.settings import device_setting, setting
 from tsad.errors import InputError
 from tsad.kernels.devices import if_present
 from tsad.kernels.period import estimate_period
+from tsad.kernels.threads import parallel_map, thread_count
 from tsad.kernels.windows import (
     anchored_starts,
     moving_max,
@@ -35,6 +36,7 @@ _PERIOD_SHARE = 1.0
 _LONGEST_PERIOD = 2048
 _LOOKS_PER_WINDOW = 8
 _ROWS_PER_ANOMALY = 2000
+_SHARED_ROWS = 500_000
 _DETAIL_ROWS = 16  # Longer windows are looked at less often, which pays for more references.
 
 # What statistics, outline and shape count for, against all windows and against the normal ones.
@@ -237,11 +239,19 @@ def _curves(
 ) -> FloatArray:
     """``(views, window lengths, time)``: the mean distance of the windows that cover each row."""
     curves = np.empty((len(_VIEW_WEIGHTS), len(reference_sets), len(column)), dtype=np.float32)
-    for scale, (reference_set, at) in enumerate(zip(reference_sets, starts, strict=True)):
-        for view, distances in enumerate(reference_set.distances(column, at, own)):
-            curves[view, scale] = reverse_windowing(
-                distances, at, reference_set.window, len(column)
-            )
+
+    def fill(scale: int) -> None:
+        reference_set, at = reference_sets[scale], starts[scale]
+        for view, found in enumerate(reference_set.distances(column, at, own)):
+            curves[view, scale] = reverse_windowing(found, at, reference_set.window, len(column))
+
+    # Threads take whole window lengths, unless each length has ample work to share out itself.
+    scales = range(len(reference_sets))
+    if len(column) < _SHARED_ROWS and len(scales) >= 2 * thread_count():
+        parallel_map(fill, scales)
+    else:
+        for scale in scales:
+            fill(scale)
     return curves
 
 

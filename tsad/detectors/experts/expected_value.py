@@ -24,6 +24,7 @@ _SMOOTHING = ((200, 5), (60, 17), (20, 61))  # Each window is a share of the row
 _WORST_CHANNELS = 3
 _IN_DEVIATIONS = 0.25  # The share of a departure's size that is measured in its own noise.
 _FEWEST_ROWS = 8
+_MOST_THOROUGH = 64  # With more channels, none is searched for a second period.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,8 @@ class ExpectedValue(EventOptions):
             results = parallel_map(lambda pair: pair[0].judge(pair[1], self.rate_), judged)
         else:
             self._learn_rate(recording)
-            results = parallel_map(lambda channel: analyse_channel(channel, self.rate_), channels)
+            periods = 1 if len(channels) > _MOST_THOROUGH else 2
+            results = parallel_map(lambda c: analyse_channel(c, self.rate_, periods), channels)
         if not hasattr(self, "units_"):
             self.units_ = np.array([_unit(result) for result in results])
             self.errors_ = self.units_ * [
