@@ -233,3 +233,11 @@ def test_alike_faults_that_happen_to_lie_a_period_apart_are_no_season(starts):
     for start in starts:
         x[start : start + 10] += 9
     assert sorted(tsad.detect(x).events.start_row) == pytest.approx(starts, abs=3)
+
+
+@pytest.mark.parametrize("method", ["auto", "joint"])
+def test_a_spike_among_channels_does_not_take_the_rows_after_it_along(method):
+    rows = np.arange(2000)[:, None]
+    x = np.sin(rows / [9, 14]) + np.random.default_rng(0).normal(0, 0.05, (2000, 2))
+    x[1300, 0] += 4
+    assert np.flatnonzero(tsad.detect(x, method).flags).tolist() == [1300]

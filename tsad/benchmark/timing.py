@@ -12,7 +12,7 @@ WINDOW = 100
 
 
 def random_walk(points: int = 65536) -> FloatArray:
-    """The series on which the yardstick is measured."""
+    """The series on which the unit is measured."""
     return np.random.default_rng(0).standard_normal(points).cumsum()
 
 

@@ -233,7 +233,7 @@ class Detector(_Declarative):
         """Everything that was learned."""
         return {name: value for name, value in vars(self).items() if name.endswith("_")}
 
-    # The door.
+    # Reading, checking and scaling.
 
     def _begin_fit(self, recording: Recording, train_rows: int | None = None) -> None:
         """Forget any earlier fit, and learn the channels and their scale."""

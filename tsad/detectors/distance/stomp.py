@@ -23,8 +23,8 @@ _STRETCHES = 8
 class Stomp(SlidingWindows, Detector):
     """Scores each window by its distance to the most similar other window, channel by channel.
 
-    A series of more than ``max_rows`` rows is dealt out, stretch by stretch, into hands of at most
-    that size, and a window is compared within its hand. The first hand is the stored reference.
+    A series of more than ``max_rows`` rows is split, stretch by stretch, into partitions of at most
+    that size. A window is compared within its partition, and the first is the stored reference.
     """
 
     name = "stomp"
@@ -48,10 +48,10 @@ class Stomp(SlidingWindows, Detector):
             raise InputError("Only the native backend keeps neighbours apart; set k to 1.")
         self.window_ = max(3, choose_window(self.window, segments))
         self.insight_.inferred["window"] = self.window_
-        hands = self._hands(segments)
-        if not len(hands[0]):
+        partitions = self._partitions(segments)
+        if not len(partitions[0]):
             raise InputError("No unbroken stretch has 3 rows; supply data with fewer gaps.")
-        self.reference_ = self._gather(np.concatenate(segments), hands[0])[0]
+        self.reference_ = self._gather(np.concatenate(segments), partitions[0])[0]
 
     def _score(self, x: FloatArray) -> Scores:
         distances = self._distances(x, self.reference_)
@@ -59,21 +59,21 @@ class Stomp(SlidingWindows, Detector):
 
     def _fit_score(self, segments: Segments, request: FitRequest) -> Scores:
         self._fit(segments)
-        x, hands, distances = np.concatenate(segments), self._hands(segments), []
-        for starts in hands:
+        x, partitions, distances = np.concatenate(segments), self._partitions(segments), []
+        for starts in partitions:
             values, places = self._gather(x, starts)
             distances.append(self._distances(values, None)[places])
-        return self._scoring(np.concatenate(distances), np.concatenate(hands), len(x))
+        return self._scoring(np.concatenate(distances), np.concatenate(partitions), len(x))
 
-    def _hands(self, segments: Segments) -> list[IntArray]:
-        """The windows of each hand, by their first rows."""
+    def _partitions(self, segments: Segments) -> list[IntArray]:
+        """The windows of each partition, by their first rows."""
         starts = window_starts(segments, self.window_)
         most = max(self.max_rows or len(starts), 4 * _STRETCHES * self.window_)
         count = -(-len(starts) // most)
         if count <= 1:
             return [starts]
         stretches = np.array_split(starts, count * _STRETCHES)
-        return [np.concatenate(stretches[hand::count]) for hand in range(count)]
+        return [np.concatenate(stretches[partition::count]) for partition in range(count)]
 
     def _gather(self, x: FloatArray, starts: IntArray) -> tuple[FloatArray, IntArray]:
         """The rows of these windows, with NaN at each break, and where each window now begins."""

@@ -26,6 +26,7 @@ _WINDOWS = (1, 7, 33)
 _SMOOTHING = (5, 15, 61)
 _BATCH = 16_384
 _FLOOR = 0.55
+_WILD = 6.0  # In deviations.
 
 
 class Joint(Detector):
@@ -47,7 +48,7 @@ class Joint(Detector):
 
     @property
     def reach(self) -> int:
-        return self.lags_ + 4 * max(_WINDOWS) + 2 * MARGIN
+        return 3 * self.lags_ + 4 * max(_WINDOWS) + 2 * MARGIN
 
     def _fit(self, segments: Segments) -> None:
         self._fit_score(segments, FitRequest())
@@ -64,22 +65,25 @@ class Joint(Detector):
         grams = [self._gram(x, starts, np.arange(*block)) for block in pairwise(blocks)]
         total = np.sum(grams, axis=0)
         self.weights_, self.precision_ = _solve(total, width)
-        held_out = [
-            self._misses(x, starts, np.arange(*block), *_solve(total - gram, width))
-            for block, gram in zip(pairwise(blocks), grams, strict=True)
+        models = [
+            *(_solve(total - gram, width) for gram in grams),
+            (self.weights_, self.precision_),
         ]
-        later = self._misses(x, starts, np.arange(known, len(x)), self.weights_, self.precision_)
-        distances, blame = (np.concatenate(part) for part in zip(*held_out, later, strict=True))
+        parts = [
+            self._judged(x, starts, np.arange(*block), *model)
+            for block, model in zip(pairwise([*blocks, len(x)]), models, strict=True)
+        ]
+        distances, blame, *own = (np.concatenate(part) for part in zip(*parts, strict=True))
         self.tails_ = [
             [Tail.fit(moving_mean(curve[:known], w), w, 0.08 * w**-0.25) for w in _WINDOWS]
             for curve in _statistics(distances, blame)
         ]
-        scores, sizes = self._scores(distances, blame), distances.copy()
+        scores, sizes = self._scores(*own), distances.copy()
         if known < len(x):
             # Rows believed normal are ranked by the model that knows them. Their usual distance
             # stays the held-out one, or every later row would outrank them, faulty or not.
-            own = self._misses(x, starts, np.arange(known), self.weights_, self.precision_)[0]
-            sizes[:known] = own * np.median(distances[:known]) / (np.median(own) or 1.0)
+            seen = self._misses(x, starts, np.arange(known), self.weights_, self.precision_)[0]
+            sizes[:known] = seen * np.median(distances[:known]) / (np.median(seen) or 1.0)
         self.typical_ = float(np.median(_smoothed(sizes[:known])))
         return self._with_distance(scores, sizes)
 
@@ -87,8 +91,8 @@ class Joint(Detector):
     def _score(self, x: FloatArray) -> Scores:
         rows, starts = np.arange(len(x)), np.zeros(len(x), dtype=int)
         x = self._standardised(x)
-        distances, blame = self._misses(x, starts, rows, self.weights_, self.precision_)
-        return self._with_distance(self._scores(distances, blame), distances)
+        distances, _, *own = self._judged(x, starts, rows, self.weights_, self.precision_)
+        return self._with_distance(self._scores(*own), distances)
 
     def _threshold(self, own: Scores, normal: bool) -> Threshold:
         return Threshold(0.0, 1.0)
@@ -139,6 +143,26 @@ class Joint(Detector):
         opening = rows - starts[rows] < min(self.lags_, 3)
         distances[opening], blame[opening] = distances[opening].clip(max=0.5), 0
         return distances, blame
+
+    def _judged(
+        self, x: FloatArray, starts: IntArray, rows: IntArray, *model: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """The misses of consecutive rows, and the same without those that a spike passes on.
+
+        A spike spoils the next rows' predictions, so these are also made with it repaired.
+        """
+        distances, blame = self._misses(x, starts, rows, *model)
+        wild = np.flatnonzero(blame.max(axis=1) > _WILD)
+        spikes = wild[np.diff(wild, prepend=-np.inf) > self.lags_]
+        after = (spikes[:, None] + np.arange(1, self.lags_ + 1)).ravel()
+        if not len(after := after[after < len(rows)]):
+            return distances, blame, distances, blame
+        repaired = x.copy()
+        repaired[rows[spikes]] -= self._terms(x, starts, rows[spikes]) @ model[0]
+        again = self._misses(repaired, starts, rows[after], *model)
+        own, shares, better = distances.copy(), blame.copy(), again[0] < distances[after]
+        own[after[better]], shares[after[better]] = again[0][better], again[1][better]
+        return distances, blame, own, shares
 
     def _scores(self, distances: FloatArray, blame: FloatArray) -> Scores:
         surprise = np.zeros(len(distances))

@@ -13,7 +13,7 @@ from tsad.types import FloatArray, Segments
 
 _ROWS_PER_WEIGHT = 20
 _MOST_ROWS = 8192
-_STRICTNESS = 0.85  # Misses are close to Gaussian, to which the tail's edge is generous.
+_STRICTNESS = 0.85  # Misses are close to Gaussian, to which the tail bound is generous.
 _LEAST_BOUND = 0.03  # Of the channel's range, so that rounding and quantisation are no spikes.
 
 

@@ -1,4 +1,4 @@
-"""The base of specialists that measure one symptom against the most that chance explains."""
+"""The base of experts that measure one symptom against the most that chance explains."""
 
 from abc import abstractmethod
 
@@ -15,7 +15,7 @@ _PAST_BOUND = 1.5
 
 @with_aliases
 class TailBoundDetector(Detector):
-    """Gives each row the score of its worst channel. A score of 1 is the edge of chance."""
+    """Gives each row the score of its worst channel. A score of 1 is the tail bound."""
 
     @abstractmethod
     def _channel_scores(self, x: FloatArray) -> FloatArray:
