@@ -1,8 +1,9 @@
 """Measure an ensemble on the suites, and count its false alarms on clean series.
 
-python scripts/bench_accuracy.py DATA --cache DIR [--method full] [--suites study,skab]
+python scripts/bench_accuracy.py DATA... --cache DIR [--method full] [--suites study,skab]
 
-DATA is a folder with a manifest.csv, such as that of the public or the field suites.
+Each DATA is a folder with a manifest.csv, such as that of the public or the field suites.
+Another method is also compared with auto, if that was measured with the same cache.
 A run that is stopped goes on from the cache. Empty it after changing a detector.
 """
 
@@ -16,7 +17,7 @@ from pathlib import Path
 import pandas as pd
 
 import tsad
-from tsad.benchmark.accuracy import Trial, family_gains, headline, interval
+from tsad.benchmark.accuracy import Trial, family_gains, headline, interval, leads
 from tsad.datasets.clean_series import KINDS, clean_series
 from tsad.datasets.suites import TRAINING_SUITE, load_suite, published, suite_names
 from tsad.kernels.threads import core_count, thread_limit
@@ -35,19 +36,22 @@ def false_alarm(method: str, case: tuple[str, int]) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    parser.add_argument("data", type=Path, nargs="+")
     parser.add_argument("--cache", type=Path, required=True)
     parser.add_argument("--method", default="auto")
-    parser.add_argument("--suites", help="Default: all but the training suite.")
+    parser.add_argument("--suites", help="Default: all but pretrain and calendar.")
     parser.add_argument("--every", type=int, default=1, help="Take every so-manyth series.")
     parser.add_argument("--first", type=int, default=0, help="Start at this one of each suite.")
     parser.add_argument("--clean", type=int, default=20, help="Clean series of each kind.")
     options = parser.parse_args()
-    suites = [suite for suite in suite_names(options.data) if suite != TRAINING_SUITE]
+    roots = {suite: root for root in options.data for suite in suite_names(root)}
+    suites = [suite for suite in roots if suite not in (TRAINING_SUITE, "calendar")]
     trials = [
         Trial(options.method, suite, series, options.cache)
         for suite in (options.suites.split(",") if options.suites else suites)
-        for series in load_suite(options.data, suite)[options.first :: options.every]
+        for series in load_suite(roots.get(suite, options.data[0]), suite)[
+            options.first :: options.every
+        ]
     ]
     cases = list(product(KINDS, range(FIRST_SEED, FIRST_SEED + options.clean)))
     with ProcessPoolExecutor(core_count(), multiprocessing.get_context("spawn")) as pool:
@@ -57,13 +61,15 @@ def main() -> None:
     rows.to_csv(options.cache / f"{options.method}.csv", index=False)
     print(headline(rows).round(3).to_string())
     for suite, own in rows.groupby("suite", sort=False):
-        if (table := published(options.data, str(suite))) is not None and "Oracle" in table:
+        if (table := published(roots[str(suite)], str(suite))) is not None and "Oracle" in table:
             both = own.set_index("name").join(table.Oracle).dropna(subset="Oracle")
             print(
                 f"{suite}, the {len(both)} with an Oracle: {interval(both.accuracy)}, "
                 f"Oracle {both.Oracle.mean():.3f}"
             )
     print(f"\nWhat each family adds:\n{family_gains(rows).to_string()}")
+    if options.method != "auto" and (earlier := options.cache / "auto.csv").exists():
+        print(f"\nLead over auto:\n{leads(rows, pd.read_csv(earlier)).to_string()}")
     if len(clean := rows[rows.suite == "clean"]):
         print(f"\nSeries of the clean suite with an event: {clean.name[clean.events > 0].tolist()}")
     if "blamed" in rows:

@@ -6,7 +6,7 @@ from tests.series import plant, wave
 from tsad.data.recording import Recording
 from tsad.ensembles.context import EnsembleContext
 
-X = plant(wave(1500, channels=2), "shape", 700)[0]
+X = plant(wave(1500, channels=3), "shape", 700)[0]
 
 
 @pytest.fixture(scope="module")

@@ -111,10 +111,27 @@ class Trial:
 
 def interval(values: Iterable[float], signed: bool = False) -> str:
     """A mean with its 95% bootstrap interval."""
-    sample = np.array(list(values))
-    means = np.random.default_rng(0).choice(sample, (_RESAMPLES, len(sample))).mean(axis=1)
-    low, high = np.quantile(means, [0.025, 0.975])
-    return "{:{s}.3f} ({:{s}.3f} to {:{s}.3f})".format(sample.mean(), low, high, s="+" * signed)
+    return _mean_of_groups([np.array(list(values))], signed)
+
+
+def _mean_of_groups(groups: list[FloatArray], signed: bool) -> str:
+    """The mean of the groups' means. Each group is resampled by itself."""
+    rng, mean = np.random.default_rng(0), np.mean([group.mean() for group in groups])
+    means = [rng.choice(group, (_RESAMPLES, len(group))).mean(axis=1) for group in groups]
+    low, high = np.quantile(np.mean(means, axis=0), [0.025, 0.975])
+    return "{:{s}.3f} ({:{s}.3f} to {:{s}.3f})".format(mean, low, high, s="+" * signed)
+
+
+def _over_suites(gains: pd.Series, suites: pd.Series) -> str:
+    return _mean_of_groups([own.to_numpy() for _, own in gains.groupby(suites)], True)
+
+
+def leads(rows: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
+    """By how much one method beats another on the same series, by suite and over all suites."""
+    both = rows.merge(others, on=["suite", "name"]).dropna(subset="accuracy_x")
+    gains = both.accuracy_x - both.accuracy_y
+    table = gains.groupby(both.suite, sort=False).agg(interval, signed=True)
+    return pd.concat([table, pd.Series({"mean of suites": _over_suites(gains, both.suite)})])
 
 
 def headline(rows: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +150,9 @@ def headline(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def family_gains(rows: pd.DataFrame) -> pd.Series:
-    """What the mean over all series loses when a family is left out."""
+    """What the mean of the suites loses when a family is left out."""
     families = [family for family in FAMILIES if family in rows]
     rows = rows.dropna(subset="accuracy")
-    return pd.Series({f: interval((rows.accuracy - rows[f]).fillna(0), True) for f in families})
+    return pd.Series(
+        {f: _over_suites((rows.accuracy - rows[f]).fillna(0), rows.suite) for f in families}
+    )

@@ -17,7 +17,7 @@ _MOST_WEIGHT = 1.0
 
 
 class Full(NetworkEnsemble):
-    """auto with networks: the pretrained one, and on several channels a CAE-Ensemble."""
+    """auto with networks: the pretrained one, and on many channels a CAE-Ensemble."""
 
     name = "full"
     search = NetworkEnsemble.search | {"detail": 16}

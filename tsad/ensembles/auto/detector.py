@@ -75,7 +75,7 @@ class Auto(EventOptions, CalibratedEnsemble):
         self._own = self._first_curves(found, raw, features, context.frozen)
         weights = self._weigh(features, {name: weights.get(name, 0.0) for name in self._own})
         self._aggregate(self._own, AggregationConfig(None, None, None, "none", "sum", weights))
-        radius = max(output.threshold.peak_radius for output in outputs.values())
+        radius = outputs["multiscale_knn"].threshold.peak_radius if "multiscale_knn" in raw else 0
         rule = delineation(
             features, radius or min(_LONGEST_RADIUS, len(recording.values) // 4), context.frozen
         )

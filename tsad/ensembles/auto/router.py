@@ -92,8 +92,8 @@ def route(features: Features) -> dict[str, float]:
 
 
 def network_shares(features: Features) -> dict[str, float]:
-    """What ``full`` gives its networks. On one channel, a trained one only blurs the experts."""
-    return {"zero_shot": 0.25} | ({"cae_ensemble": 0.3} if features.channels > 1 else {})
+    """What ``full`` gives its networks. On few channels, a trained one only blurs the experts."""
+    return {"zero_shot": 0.25} | ({"cae_ensemble": 0.3} if features.channels > 2 else {})
 
 
 def delineation(features: Features, radius: int, frozen: bool) -> Delineation:
