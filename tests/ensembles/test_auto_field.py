@@ -241,3 +241,14 @@ def test_a_spike_among_channels_does_not_take_the_rows_after_it_along(method):
     x = np.sin(rows / [9, 14]) + np.random.default_rng(0).normal(0, 0.05, (2000, 2))
     x[1300, 0] += 4
     assert np.flatnonzero(tsad.detect(x, method).flags).tolist() == [1300]
+
+
+@pytest.mark.parametrize("period", [83.3, 40.25, 24.6])
+def test_a_period_between_whole_rows_is_learned_and_a_burst_of_noise_is_one_event(period):
+    rng, wave = np.random.default_rng(0), np.sin(2 * np.pi * np.arange(4000) / period)
+    x = wave + rng.normal(0, 0.15, 4000)
+    for start in (1043, 1859, 3170):
+        x[start : start + 50] += rng.normal(0, 1, 50)
+    result = tsad.detect(x)
+    assert np.abs(result.expected[:, 0] - wave).mean() < 0.04
+    assert sorted(result.events.start_row) == pytest.approx([1043, 1859, 3170], abs=12)

@@ -12,6 +12,7 @@ from tsad.types import FloatArray, IntArray, storable
 
 _CLEAR = 3.2  # Standard errors by which a detail of a profile must stand out.
 _NOISE_CELLS = 8192
+_PAIRED = 0.25
 _MOST_CELLS = 1 << 24
 
 
@@ -75,6 +76,10 @@ def _profile(table: FloatArray, means: bool) -> FloatArray | None:
         centres = column_quantiles(np.vstack([table, np.where(counts % 2, np.nan, 0.0)]))
     seen = np.flatnonzero(counts > 1)
     centres = np.interp(np.arange(len(counts)), seen, centres[seen], period=len(counts))
+    if np.count_nonzero(known[1:] & known[:-1]) < _PAIRED * counts.sum():
+        # Slots finer than rows are seldom met in two turns running, so each one's cells close up.
+        order = np.argsort(~known, axis=0, kind="stable")[: counts.max()]
+        table = np.take_along_axis(table, order, axis=0)
     pairs = np.linspace(
         0, len(table) - 2, min(len(table) - 1, 3 + _NOISE_CELLS // len(counts))
     ).astype(int)

@@ -126,6 +126,7 @@ class Delineation:
         )
         incidents = self._connected(surprise > self.extent, peaks | (surprise > self.certain))
         if self.rows == "stretch":
+            incidents = _bridged(incidents, peaks)
             peaks &= ~self._connected(raised, moving_max(incidents, LONGEST_GAP))
         elif self.rows != "peak" and self.residual in members:
             peaks = self._departing(members[self.residual], raised, peaks, surprise > 0)
@@ -154,3 +155,13 @@ class Delineation:
             unbroken = seed > np.maximum.accumulate(np.where(mask[way], -1, rows))
             reached[way] |= unbroken & (not self.frozen or rows - seed <= self.radius // 2)
         return reached
+
+
+def _bridged(incidents: BoolArray, peaks: BoolArray) -> BoolArray:
+    """A fault of noise or shape crosses its expected values, which must not cut it into pieces."""
+    gaps = peaks & ~incidents
+    between = np.zeros(len(gaps), dtype=bool)
+    for start, stop in runs(gaps):
+        if start and stop < len(gaps) and stop - start <= LONGEST_GAP // 2:
+            between[start:stop] = incidents[start - 1] and incidents[stop]
+    return incidents | between
