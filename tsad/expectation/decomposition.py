@@ -151,7 +151,8 @@ def _coincides(y: FloatArray, added: FloatArray, season: Season, clock: Clock) -
     turn = np.unique(season.cycle.locate(clock)[0][rows], return_inverse=True)[1]
     due, shown = (np.bincount(turn, added[rows] * x[rows]) for x in (added, y))
     whole = due > 0.4 * due.max(initial=0)
-    return np.count_nonzero(whole & (shown > 0.5 * due)) < max(_FEWEST_TIMES, 0.8 * whole.sum())
+    times = int(np.count_nonzero(whole & (shown > 0.5 * due)))
+    return times < max(_FEWEST_TIMES, 0.8 * int(whole.sum()))
 
 
 def _erratic(y: FloatArray, clock: Clock, cycle: Cycle) -> BoolArray:
