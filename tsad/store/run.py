@@ -146,9 +146,11 @@ class Run:
     @cached_property
     def band(self) -> Band:
         """What was expected of each working row."""
+        if self.scoring.band is not None:
+            return self.scoring.band
         from tsad.expectation.band import estimate_band
 
-        return self.scoring.band or estimate_band(self.recording)
+        return estimate_band(self.recording)
 
     @cached_property
     def expected(self) -> FloatArray:
