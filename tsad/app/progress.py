@@ -28,7 +28,7 @@ def panel(slot: str) -> Any:
     return html.Div(
         [
             html.Div([status, button("Cancel", _id("cancel", slot), hidden=True)], className="bar"),
-            graph(_id("losses", slot)),
+            html.Div(id=_id("losses", slot)),  # Even an empty graph would load the library.
             html.Div(id=_id("commands", slot)),
             dcc.Interval(id=_id("tick", slot), interval=500, max_intervals=0),
             *(dcc.Store(id=_id(role, slot)) for role in ("started", "cancelled", "ended", "shown")),
@@ -74,8 +74,8 @@ def follow(ticks: int | None, started: Any, tick: Any, shown: Any) -> Any:
     if not shown or shown[0] != now[0]:
         set_props(_id("commands", slot), {"children": repeat(job.commands, _plans(job))})
     if not shown or shown[1] != now[1]:
-        style = {"height": 300} if curves else {"display": "none"}
-        set_props(_id("losses", slot), {"figure": loss_curves(curves), "style": style})
+        chart = graph(_id("loss chart", slot), loss_curves(curves)) if curves else None
+        set_props(_id("losses", slot), {"children": chart})
     watched = ticks or started
     end = time.time() if watched and not running else no_update
     return status, not running, (ticks or 0) + running, end, now

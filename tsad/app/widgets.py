@@ -71,10 +71,11 @@ def repeat(steps: Iterable[Words], files: Mapping[str, str] | None = None) -> An
     return html.Div([caption, html.Pre(text, className="command"), *shown], className="repeat")
 
 
-def graph(id: Id, figure: Any = None) -> Any:
+def graph(id: Id, figure: Any) -> Any:
     config: Any = {"displayModeBar": False, "showTips": False, "doubleClick": "autosize"}
-    height = {"height": figure["layout"]["height"]} if figure else {"display": "none"}
-    return dcc.Graph(id=id, figure=figure or {}, config=config, style=height)
+    return dcc.Graph(
+        id=id, figure=figure, config=config, style={"height": figure["layout"]["height"]}
+    )
 
 
 def upload(text: str, store: str, errors: str, drop: bool = False) -> Any:

@@ -56,9 +56,8 @@ def rerank(
     if weights is not None:
         earlier = current.weights if current else {}
         changes["weights"] = earlier | _checked(weights, list(run.member_scores))
-    elif current and (picked := changes.get("members")):
-        if not any(current.weights.get(name, 1.0) for name in picked):  # They are meant to count.
-            changes["weights"] = current.weights | dict.fromkeys(picked, 1.0)
+    elif current and members and not any(current.weights.get(n, 1) for n in changes["members"]):
+        changes["weights"] = current.weights | dict.fromkeys(changes["members"], 1.0)
     if changes or reset:
         run = _aggregated(
             run,
