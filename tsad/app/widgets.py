@@ -74,7 +74,7 @@ def repeat(steps: Iterable[Words], files: Mapping[str, str] | None = None) -> An
 def graph(id: Id, figure: Any) -> Any:
     config: Any = {"displayModeBar": False, "showTips": False, "doubleClick": "autosize"}
     return dcc.Graph(
-        id=id, figure=figure, config=config, style={"height": figure["layout"]["height"]}
+        id=id, figure=figure, config=config, style={"height": figure["layout"].get("height", 300)}
     )
 
 
