@@ -127,6 +127,49 @@ def rare_errors(rng):
 
 
 @case
+def single_errors_hours_apart(rng):
+    return stamped("min", rng.binomial(1, 0.008, 5000)), []
+
+
+@case
+def traffic_that_is_mostly_idle(rng):
+    return stamped("min", rng.lognormal(4, 0.5, 4000) * (rng.random(4000) < 0.3)), []
+
+
+@case
+def job_every_quarter_hour(rng):
+    return stamped("min", rng.normal(20, 1, 3000) + 50 * (np.arange(3000) % 15 >= 13)), []
+
+
+@case
+def sensor_that_dies_for_good(rng):
+    x = 20 + np.sin(np.arange(4000) / 90) + rng.normal(0, 0.2, 4000)
+    x[3000:] = x[3000]
+    return stamped("min", x), [(3000, 4000)]
+
+
+@case
+def sensor_that_sticks_among_many(rng):
+    x = rng.normal(size=(2000, 20))
+    x[900:1000, 4] = 0.1
+    return pd.DataFrame(x).add_prefix("m"), [(900, 1000)]
+
+
+@case
+def historian_that_holds_its_last_reading(rng):
+    read = np.sort(rng.choice(3400, 12, replace=False))
+    x = np.interp(np.arange(4000), read, rng.normal(80, 1, 12))
+    return pd.DataFrame(rng.normal(size=(4000, 20))).add_prefix("m").assign(slow=x), []
+
+
+@case
+def glitch_beside_a_step(rng):
+    x = rng.normal(50, 1, 3000) + 8 * (np.arange(3000) >= 1000)
+    x[2200] = 1e6
+    return stamped("min", x), [(1000, 1001), (2200, 2201)]
+
+
+@case
 def burst_of_errors(rng):
     x = rng.poisson(0.05, 5000)
     x[2100:2110] = rng.integers(8, 15, 10)

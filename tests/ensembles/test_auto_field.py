@@ -252,3 +252,45 @@ def test_a_period_between_whole_rows_is_learned_and_a_burst_of_noise_is_one_even
     result = tsad.detect(x)
     assert np.abs(result.expected[:, 0] - wave).mean() < 0.04
     assert sorted(result.events.start_row) == pytest.approx([1043, 1859, 3170], abs=12)
+
+
+def test_a_glitch_hides_no_period():
+    x = np.sin(np.arange(4000) * 2 * np.pi / 100) + RNG(0).normal(0, 0.05, 4000)
+    x[1500] = -32768
+    assert tsad.detect(x).insight.inferred["expected"]["ch0"]["seasons"] == ["100 rows"]
+
+
+def test_a_stuck_sensor_is_named():
+    result = tsad.detect(CASES["sensor_that_sticks_among_many"]()[0])
+    assert sentence(result, result.found[0]).startswith("m4 stuck at 0.1, for 10")
+
+
+def test_the_band_of_a_long_tail_stays_near_the_data():
+    rng = RNG(0)
+    x = rng.lognormal(3, 0.3, 720) * np.where(
+        np.arange(720) % 24 < 6, rng.lognormal(0, 1.5, 720), 1
+    )
+    assert tsad.detect(stamped("h", x)).upper.max() < 1.5 * x.max()
+
+
+def plant(rng, rows=4000):
+    return rng.normal(size=(rows, 3)) @ rng.normal(size=(3, 20)) + rng.normal(0, 0.3, (rows, 20))
+
+
+def test_rows_believed_normal_get_an_event_only_if_it_is_glaring():
+    x = plant(RNG(0))
+    x[500:510, 3] += 4
+    x[3000:3010, 3] += 4
+    assert len(tsad.detect(x).events) == 2
+    assert tsad.detect(x, train_rows=2000).events.start_row.min() > 2000
+    x[500:510] += 40
+    assert tsad.detect(x, train_rows=2000).flags[500:510].all()
+
+
+def test_a_brief_fault_outranks_a_later_regime():
+    x = plant(RNG(0))
+    x[2000:, 5] = x[2000:, 6] + RNG(1).normal(0, 0.3, 2000)
+    x[1500:1520, 9] += 3
+    result = tsad.detect(x, "joint", train_rows=1000)
+    distance = result.members.distance.to_numpy()
+    assert distance[1500:1520].mean() > np.median(distance[2000:])

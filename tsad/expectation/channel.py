@@ -13,12 +13,14 @@ from tsad.expectation.noise import NoiseModel
 from tsad.expectation.residual_tests import ResidualTest, fit_tests, surprises
 from tsad.expectation.seasons import Season
 from tsad.expectation.spread import Spread
+from tsad.expectation.standstill import standstill
 from tsad.expectation.trend import trend
 from tsad.kernels.robust import filled, quantile
 from tsad.kernels.windows import runs
 from tsad.types import BoolArray, FloatArray
 
 _BAND = 3.0  # In Gaussian deviations: all but 3 normal rows in 1,000.
+_BAND_ROOM = 1.25
 _HOLIDAY_SPREAD = 2.0
 _STEP_ROWS, _NEAR = 2, 6
 
@@ -74,6 +76,8 @@ class ChannelResult:
     about: dict[str, Any]
     tail: float
     """How much heavier than Gaussian the residuals' tails are."""
+    stuck: FloatArray | None = None
+    """The surprise of rows that hold one value for too long, if there are any."""
 
 
 def analyse_channel(channel: Channel, rate: float, periods: int = 2) -> ChannelResult:
@@ -96,7 +100,14 @@ def analyse_channel(channel: Channel, rate: float, periods: int = 2) -> ChannelR
         if not channel.holidays[max(step[0] - 1, 0) : step[0] + 1].any()
     ]
     about = describe(counter, noise, parts.seasons, _grows(parts, noise))
-    return judge(channel, counter, noise, prediction, tests, found, rate, about)
+    result = judge(channel, counter, noise, prediction, tests, found, rate, about)
+    _narrow_band(result)
+    if (stuck := standstill(channel.observed(counter), rate)) is None:
+        return result
+    for start, stop in runs(stuck > 0):
+        side = result.surprise[int(result.z[start:stop].mean() > 0), start:stop]
+        np.maximum(side, stuck[start:stop], out=side)
+    return replace(result, stuck=stuck)
 
 
 def transformed(channel: Channel) -> tuple[bool, NoiseModel, FloatArray]:
@@ -172,7 +183,10 @@ def judge(
         usual_spread = np.median(prediction.spread[:, max(row - 8 * _NEAR, 0) : row + 8 * _NEAR])
         near = surprise[:, max(row - _STEP_ROWS, 0) : row + _STEP_ROWS]
         erratic = prediction.spread[:, max(row - _NEAR, 0) : row + _NEAR].max() > 3 * usual_spread
-        if row not in channel.cuts and near.max() < min(abs(size), 1) and not erratic:
+        if row not in channel.cuts and near.max() < abs(size) and not erratic:
+            if near.max() > 1:
+                near[near > 1] = abs(size)
+                continue
             side = surprise[int(size > 0), row : row + _STEP_ROWS]
             np.maximum(side, abs(size), out=side)
             expected[row : row + _STEP_ROWS] += prediction.level[row - 1] - prediction.level[row]
@@ -193,6 +207,14 @@ def judge(
         before = np.concatenate([channel.x[:1], channel.x[:-1]])
         band += np.where(unknown, channel.x - usual, before)
     return ChannelResult(surprise, z, band, observed, usual, steady, about, tail)
+
+
+def _narrow_band(result: ChannelResult) -> None:
+    """Keep the band near the rows that it is for. A logarithmic scale can throw it far out."""
+    misses = (result.observed - result.usual)[result.surprise.max(axis=0) <= 1]
+    if len(misses) and (farthest := np.abs(misses).max()):
+        expected, edges = result.band[0], result.band[1:]
+        edges.clip(expected - _BAND_ROOM * farthest, expected + _BAND_ROOM * farthest, out=edges)
 
 
 def _regimes(z: FloatArray, window: int) -> FloatArray | float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tsad.expectation.clock import DAY, HOUR, YEAR, Clock
 from tsad.kernels.period import autocorrelation, estimate_period
-from tsad.kernels.robust import filled, quantile
+from tsad.kernels.robust import filled, glitch_bounds, quantile
 from tsad.types import FloatArray, IntArray, storable
 
 _FEWEST_TURNS = 2.5
@@ -91,6 +91,7 @@ def estimated_cycle(y: FloatArray, clock: Clock) -> Cycle | None:
     even = np.full(min(rows[-1] + 1, _MOST_ROWS), np.nan)
     even[rows[rows < len(even)]] = y[rows < len(even)]
     even = filled(even)
+    even = even.clip(*glitch_bounds(even[:, None]))
     if (whole := estimate_period(even)) is None:
         return None
     even = even.clip(quantile(even, 0.002), quantile(even, 0.998))

@@ -21,6 +21,7 @@ _SHORTEST_WINDOW, _USUAL_WINDOW = 31, 512
 _LEAST_GAIN = 0.01
 _GAIN_ROWS = 32_768
 _SPARSE, _FEWEST_TIMES = 0.1, 3  # A season in so small a share of the rows must show this often.
+_MANY_TIMES = 12
 _LEAST_SPREAD = 0.004  # Of the channel's range. Nobody sees less in a plot.
 
 
@@ -152,7 +153,8 @@ def _coincides(y: FloatArray, added: FloatArray, season: Season, clock: Clock) -
     due, shown = (np.bincount(turn, added[rows] * x[rows]) for x in (added, y))
     whole = due > 0.4 * due.max(initial=0)
     times = int(np.count_nonzero(whole & (shown > 0.5 * due)))
-    return times < max(_FEWEST_TIMES, 0.8 * int(whole.sum()))
+    share = 0.8 if times < _MANY_TIMES else 0.6  # A job may rest at weekends.
+    return times < max(_FEWEST_TIMES, share * int(whole.sum()))
 
 
 def _erratic(y: FloatArray, clock: Clock, cycle: Cycle) -> BoolArray:

@@ -38,7 +38,7 @@ class NoiseModel:
         linear, high = cls(grain=grain), quantile(x, 0.9)
         if len(pairs) < 2 * _FEWEST_STEPS or quantile(x, 0.005) < 0:
             return linear
-        if middle < _LOW_COUNT and (x == x.round()).all() and x.max() > 1:
+        if middle < _LOW_COUNT and (x == x.round()).all() and (x.max() > 1 or _scattered(x)):
             few = pairs.clip(0, 2 * high + 2)
             if np.square(np.diff(few)).mean() >= 0.8 * few.mean():
                 return cls(counts=True, grain=1.0)
@@ -109,3 +109,9 @@ class NoiseModel:
         room = (pairs if self.ceiling is None else self.ceiling - pairs).clip(0) / self.offset
         slope = (self.power - 1) * np.log1p(room).mean() - np.log(self.offset)
         return float(np.log(size) - slope + _LEAST_GAIN * (1 - self.power))
+
+
+def _scattered(x: FloatArray) -> bool:
+    """Whether ones fall among zeros at random, unlike a pulse or a few faults."""
+    gaps = np.diff(np.flatnonzero(x))
+    return len(gaps) >= _FEWEST_STEPS and bool(gaps.std() > 0.5 * gaps.mean())

@@ -1,12 +1,12 @@
 """Tests on a channel's standardised residuals: shifts of every length, spikes, steps and noise."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from tsad.kernels.robust import deviation, moving_median
+from tsad.kernels.robust import deviation, moving_median, routine_size
 from tsad.kernels.scan import MARGIN, mark_stretches
 from tsad.kernels.windows import moving_mean
 from tsad.scoring.surprise import Tail, gaussian_limit
@@ -20,6 +20,9 @@ _WORTHWHILE = 0.75  # A nearer baseline must leave no more than this share of th
 _TESTS = 8  # About as many independent tests as are made on each row.
 _STEP_WINDOWS, _NOISE_WINDOWS = (5, 33), (17, 65)
 _BASELINES = (64, 8)
+_NEARLY, _CHANCE_WEIGHT = 1.15, 0.35
+_CLEAN = 0.5  # The share of a step between medians that the means must show too.
+_MEDIAN_ERROR = 1.253  # Against that of a mean.
 
 
 @storable
@@ -65,11 +68,23 @@ def fit_tests(z: FloatArray, longest: int) -> list[ResidualTest]:
 def fit_step_tests(level: FloatArray, least: float) -> list[ResidualTest]:
     """Tests for sudden steps in values without their season, whose noise is at least ``least``."""
     windows = (window for window in _STEP_WINDOWS if 6 * window <= len(level))
-    least = max(deviation(np.diff(level)), least)
-    return [
-        ResidualTest("step", w, 0, 1.0, Tail.fit(_step(level, w), 2 * w, least * w**-0.5))
-        for w in windows
-    ]
+    moves = np.abs(np.diff(level))
+    least = max(deviation(moves), routine_size(moves) / 2, least)
+    tests = []
+    for window in windows:
+        tail = Tail.fit(_step(level, window), 2 * window, least * window**-0.5)
+        tail = _firmer(tail, _MEDIAN_ERROR * least * window**-0.5) if window > 7 else tail
+        tests.append(ResidualTest("step", window, 0, 1.0, tail))
+    return tests
+
+
+def _firmer(tail: Tail, independent: float) -> Tail:
+    """A long window's tail is learned from few values. If it has the size that ``independent``
+    rows would give, then all rows vouch for it, and a slightly heavier tail is chance."""
+    if tail.size > _NEARLY * independent:
+        return tail
+    low, high = (max(weight - _CHANCE_WEIGHT, 0.0) for weight in tail.weights)
+    return replace(tail, weights=(low, high), freedom=2 * tail.freedom)
 
 
 def surprises(tests: list[ResidualTest], z: FloatArray, rate: float) -> FloatArray:
@@ -111,10 +126,13 @@ def steps(tests: list[ResidualTest], level: FloatArray, rate: float) -> Iterator
                 continue
             near = level[first : row + window] * np.sign(scores[row])
             low, high = np.median(near[: row - first]), np.median(near[row - first :])
-            at = first + 1 + int(np.cumsum(near.clip(low, high) - (low + high) / 2)[:-1].argmin())
+            near = near.clip(low, high) - (low + high) / 2
+            # The median of values that lie in two clusters jumps when one gains a few rows.
+            clean = near[row - first :].mean() - near[: row - first].mean() > _CLEAN * (high - low)
+            at = first + 1 + int(np.cumsum(near)[:-1].argmin())
             if all(abs(at - other) > window for other in found[-1000:]):
                 found.append(at)
-                yield at, float(scores[row])
+                yield at, float(scores[row] * clean)
 
 
 def _limit(test: ResidualTest, rate: float) -> float:

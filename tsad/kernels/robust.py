@@ -8,6 +8,7 @@ from tsad.kernels.compiler import kernel
 from tsad.types import FloatArray
 
 _SAMPLE = 4096
+_STRETCHES, _SHORTEST_STRETCH = 15, 12
 _GLITCH_ROWS, _GLITCH_ROOM = 6, 8  # So few rows, this many ranges past the rest, are glitches.
 
 
@@ -44,6 +45,15 @@ def deviation(residuals: FloatArray) -> float:
         return 0.0
     last = len(sizes) - 1
     return float(sizes[round(0.5 * last)] / 0.6745 + sizes[round(0.7 * last)] / 1.0364) / 2
+
+
+def routine_size(sizes: FloatArray) -> float:
+    """The size that a tenth of the rows reach in most stretches, even if all others are 0."""
+    if (rows := len(sizes) // _STRETCHES) < _SHORTEST_STRETCH:
+        return 0.0
+    stretches = sample(sizes[: rows * _STRETCHES].reshape(_STRETCHES, rows).T, 256)
+    at = round(0.9 * (len(stretches) - 1))
+    return median(np.partition(stretches, at, axis=0)[at])
 
 
 @kernel()

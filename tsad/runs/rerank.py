@@ -123,8 +123,9 @@ def _rescored(
     scores, unit = aggregator(members), weight_unit(run, aggregation)
     if aggregation.keeps_scale and (rule := run.insight.delineation) is not None:
         scores = replace(aggregator, weights=aggregator.weights / unit)(members)
-        rule = rule.trusting(aggregator.members).fitted(scores, frozen=False)
-        return rule(Scores(scores, members)), rule.threshold(first.min_rows)
+        joined = Scores(scores, members)
+        rule = rule.trusting(aggregator.members).fitted(joined, frozen=False)
+        return rule(joined), rule.threshold(first.min_rows)
     if aggregation.keeps_scale and first.peak_radius:
         cutoff = Threshold.from_contrast(scores / unit, normal=False, peak_radius=first.peak_radius)
         return Scores(scores), replace(

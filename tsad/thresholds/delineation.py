@@ -19,6 +19,9 @@ from tsad.types import BoolArray, FloatArray, storable
 
 _LEAST_RISE = 0.2
 _GLARING, _GLARING_PER_UNREST = 1.0, 12
+_MOST_OF_STRONGEST = 0.7
+_OVERRULING = 2.0  # A peak this many times the threshold's height counts even in normal rows.
+_GLITCH, _MOST_GLITCHES = 7.0, 6  # A residual of e to this power is a thousand large ordinary ones.
 _USUAL_BAR = 0.43
 _CLEARANCE = 1.25
 _DEPARTING, _DEPARTING_BOUNDS = 0.6, (0.5, 2.5)
@@ -48,27 +51,42 @@ class Delineation:
     share_of_strongest: float
     peak_share: float
     radius: int
+    outright: tuple[str, ...] = ()
+    """The members whose raised rows are an event whatever the others say."""
     comparable: float = 1.0
     """A peak that reaches this share of a confirmed one needs no confirming."""
     normal_rows: int | None = None
-    """The leading rows that say what score is typical, if not all do."""
+    """The leading rows that are believed normal, if the score is measured against them."""
     typical: float = 0.0
     rise: float = 1.0
     """How far above typical the threshold lies."""
     frozen: bool = False
 
-    def fitted(self, scores: FloatArray, frozen: bool) -> "Delineation":
+    def fitted(self, joined: Scores, frozen: bool) -> "Delineation":
         """With a threshold: clear of normal training scores, or relative to a series' strongest."""
+        scores = joined.scores
         typical, low = np.quantile(scores[: self.normal_rows], [0.5, 0.25]).tolist()
         if frozen:
             rise = _CLEARANCE * (float(np.quantile(scores, 0.995)) - typical)
         else:
             glaring = _GLARING + _GLARING_PER_UNREST * (typical - low)
-            rise = min(self.share_of_strongest * (float(scores.max()) - typical), glaring)
+            strongest = self._strongest(joined) - typical
+            rise = min(self.share_of_strongest * strongest, glaring)
+            if self.normal_rows:
+                usual = float(np.quantile(scores[: self.normal_rows], 0.99)) - typical
+                rise = max(rise, min(usual, _MOST_OF_STRONGEST * strongest))
         radius = min(self.radius, _FROZEN_RADIUS) if frozen else self.radius
         return replace(
             self, typical=typical, rise=max(rise, _LEAST_RISE), radius=radius, frozen=frozen
         )
+
+    def _strongest(self, joined: Scores) -> float:
+        """The highest score, apart from that of a lone glitch, which would dwarf every fault."""
+        glitches = joined.members.get(self.residual, np.zeros(0)) > _GLITCH
+        if not 0 < np.count_nonzero(glitches) <= _MOST_GLITCHES:
+            return float(joined.scores.max())
+        near = moving_max(glitches, min(self.radius, len(glitches) // 20))
+        return float(joined.scores[~near].max())
 
     def trusting(self, members: Sequence[str]) -> "Delineation":
         """For a sum of only these members. Each may confirm an event, and no other marks one."""
@@ -78,6 +96,7 @@ class Delineation:
             self,
             bars=kept or bars,
             incident=tuple(name for name in self.incident if name in members),
+            outright=tuple(name for name in self.outright if name in members),
         )
 
     @property
@@ -117,19 +136,26 @@ class Delineation:
         confirmed = np.zeros(len(heights), dtype=bool)
         for name in self.bars.keys() & members.keys():
             confirmed |= members[name] > self.bars[name]
-        raised = self._connected(heights > 1, confirmed)
+        allowed = np.ones(len(heights), dtype=bool)
+        if self.normal_rows and not self.frozen:
+            allowed[: self.normal_rows] = heights[: self.normal_rows] > _OVERRULING
+        raised = self._connected(heights > 1, confirmed & allowed)
         if raised.any() and not self.frozen:
             confirmed |= heights > self.comparable * heights[raised].max()
-            raised = self._connected(heights > 1, confirmed)
+            raised = self._connected(heights > 1, confirmed & allowed)
         peaks = (
             trim_peaks(heights, raised, self.radius, self.peak_share) if raised.any() else raised
         )
-        incidents = self._connected(surprise > self.extent, peaks | (surprise > self.certain))
+        incidents = self._connected(
+            surprise > self.extent, peaks | (surprise > self.certain) & allowed
+        )
         if self.rows == "stretch":
             incidents = _bridged(incidents, peaks)
             peaks &= ~self._connected(raised, moving_max(incidents, LONGEST_GAP))
         elif self.rows != "peak" and self.residual in members:
             peaks = self._departing(members[self.residual], raised, peaks, surprise > 0)
+        for name in members.keys() & self.outright:
+            incidents |= members[name] > 0
         return join_runs(peaks | incidents, peaks | incidents)
 
     def _departing(

@@ -88,6 +88,11 @@ class ExpectedValue(EventOptions):
         # A channel is to blame as far as such a miss is rare for it, however idle it is.
         misses = np.abs([result.observed - result.usual for result in results]).T / self.errors_
         blame = np.log1p(misses) * np.minimum(surprise, 1) ** 2 + 0.1 * np.log1p(surprise)
+        for at, result in enumerate(results):
+            if result.stuck is not None:
+                stuck = np.minimum(result.stuck, surprise[:, at])
+                curves["stuck"] = np.maximum(curves.get("stuck", 0), stuck)
+                blame[:, at] += stuck
         return Expectation(
             Scores(curves["surprise"], curves, blame.astype(np.float32), band),
             results,

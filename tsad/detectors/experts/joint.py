@@ -8,7 +8,7 @@ import numpy as np
 from tsad.data.recording import head
 from tsad.detectors.base import Detector, FitRequest
 from tsad.detectors.settings import setting
-from tsad.kernels.robust import glitch_bounds, sample
+from tsad.kernels.robust import glitch_bounds, moving_median, sample
 from tsad.kernels.scan import MARGIN, mark_stretches
 from tsad.kernels.threads import one_blas_thread
 from tsad.kernels.windows import moving_mean
@@ -26,6 +26,8 @@ _WINDOWS = (1, 7, 33)
 _SMOOTHING = (5, 15, 61)
 _BATCH = 16_384
 _FLOOR = 0.55
+_LEVEL_RADIUS = 25
+_SHARES = np.array([0.5, 0.15, 0.55])
 _WILD = 6.0  # In deviations.
 
 
@@ -78,21 +80,40 @@ class Joint(Detector):
             [Tail.fit(moving_mean(curve[:known], w), w, 0.08 * w**-0.25) for w in _WINDOWS]
             for curve in _statistics(distances, blame)
         ]
-        scores, sizes = self._scores(*own), distances.copy()
+        scores, sizes = self._scores(*own), _smoothed(distances)
         if known < len(x):
-            # Rows believed normal are ranked by the model that knows them. Their usual distance
-            # stays the held-out one, or every later row would outrank them, faulty or not.
-            seen = self._misses(x, starts, np.arange(known), self.weights_, self.precision_)[0]
-            sizes[:known] = seen * np.median(distances[:known]) / (np.median(seen) or 1.0)
-        self.typical_ = float(np.median(_smoothed(sizes[:known])))
-        return self._with_distance(scores, sizes)
+            later = self._gram(x, starts, np.arange(known, len(x)))
+            whole = total * (known / total[0, 0]) + later * ((len(x) - known) / later[0, 0])
+            sizes = self._beyond_training(x, starts, distances, known, _solve(whole, width))
+        self.typical_ = float(np.median(sizes[:known]))
+        return replace(scores, members={"distance": sizes - self.typical_})
+
+    def _beyond_training(
+        self,
+        x: FloatArray,
+        starts: IntArray,
+        held_out: FloatArray,
+        known: int,
+        overall: tuple[FloatArray, FloatArray],
+    ) -> FloatArray:
+        """Three distances in one: from the normal rows' model, from their levels, which shows a
+        drift that the model follows, and from a model of all rows, which knows later regimes."""
+        rows = np.arange(len(x))
+        seen = self._misses(x, starts, rows[:known], self.weights_, self.precision_)[0]
+        curves = (
+            _smoothed(_rescaled(seen, held_out)),
+            _smoothed(_level_distances(x, known)),
+            _smoothed(self._misses(x, starts, rows, *overall)[0]),
+        )
+        return _SHARES @ curves
 
     @one_blas_thread()
     def _score(self, x: FloatArray) -> Scores:
         rows, starts = np.arange(len(x)), np.zeros(len(x), dtype=int)
         x = self._standardised(x)
         distances, _, *own = self._judged(x, starts, rows, self.weights_, self.precision_)
-        return self._with_distance(self._scores(*own), distances)
+        sizes = _smoothed(distances) - self.typical_
+        return replace(self._scores(*own), members={"distance": sizes})
 
     def _threshold(self, own: Scores, normal: bool) -> Threshold:
         return Threshold(0.0, 1.0)
@@ -182,9 +203,6 @@ class Joint(Detector):
         channels[:, self.columns_] = blame
         return Scores(surprise, channels=channels)
 
-    def _with_distance(self, scores: Scores, distances: FloatArray) -> Scores:
-        return replace(scores, members={"distance": _smoothed(distances) - self.typical_})
-
 
 def _segment_starts(segments: Segments) -> IntArray:
     lengths = [len(x) for x in segments]
@@ -202,6 +220,33 @@ def _solve(gram: FloatArray, width: int) -> tuple[FloatArray, FloatArray]:
     covariance = weights.T @ gram @ weights
     floor = (_SHRINKAGE + 0.1 * width / rows) * np.diag(covariance) + _LEAST_VARIANCE
     return weights, np.linalg.inv(covariance + np.diag(floor))
+
+
+def _rescaled(seen: FloatArray, held_out: FloatArray) -> FloatArray:
+    """``held_out``, with the rows believed normal ranked by the model that has ``seen`` them.
+
+    Their usual distance stays the held-out one, or every later row would outrank them.
+    """
+    factor = np.median(held_out[: len(seen)]) / (np.median(seen) or 1.0)
+    return np.concatenate([factor * seen, held_out[len(seen) :]])
+
+
+def _level_distances(x: FloatArray, known: int) -> FloatArray:
+    """The Mahalanobis distance of the channels' running medians from those of the normal rows."""
+    levels = (moving_median(column.astype(float), _LEVEL_RADIUS) for column in x.T)
+    terms = np.column_stack([np.ones(len(x)), *levels])
+    blocks = np.array_split(terms[:known], _BLOCKS)
+    grams = [block.T @ block for block in blocks]
+    total = np.sum(grams, axis=0)
+
+    def distances(rows: FloatArray, gram: FloatArray) -> FloatArray:
+        weights, precision = _solve(gram, x.shape[1])
+        residuals = rows @ weights
+        return np.sqrt(np.maximum((residuals @ precision * residuals).mean(axis=1), 0))
+
+    held_out = [distances(block, total - gram) for block, gram in zip(blocks, grams, strict=True)]
+    own = distances(terms, total)
+    return _rescaled(own[:known], np.concatenate([*held_out, own[known:]]))
 
 
 def _statistics(distances: FloatArray, blame: FloatArray) -> tuple[FloatArray, FloatArray]:

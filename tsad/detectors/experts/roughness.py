@@ -55,7 +55,10 @@ class Roughness(TailBoundDetector):
 
     def _steps(self, x: FloatArray) -> FloatArray:
         steps = np.abs(np.diff(x, axis=0)) if len(x) > 1 else np.zeros_like(x)
-        return moving_mean(np.concatenate([steps[:1], steps])[: len(x)], self.window)
+        means = moving_mean(np.concatenate([steps[:1], steps])[: len(x)], self.window)
+        # A window that an end cuts short may lie between two beats, and so seem still.
+        half = min(self.window // 2 + 1, (len(x) - 1) // 2)
+        return means[np.arange(len(x)).clip(half, len(x) - 1 - half)]
 
     def _departures(self, steps: FloatArray) -> FloatArray:
         """``(time, channels, 2)``: by what power of e the steps are smaller, and larger."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from tsad.kernels.descriptors import window_outlines
 from tsad.kernels.neighbours import nearest
-from tsad.kernels.robust import column_quantiles, sample
+from tsad.kernels.robust import column_quantiles, glitch_bounds, sample
 from tsad.types import FloatArray
 
 _CONTEXTS = (16, 64, 256)
@@ -19,6 +19,8 @@ def shape_skill(x: FloatArray, residuals: FloatArray) -> float:
     The window length that counts is the one at which they most improve on its last level.
     """
     skills = [(0.0, 0.0)] if len(x) < 8 * _CONTEXTS[0] else []
+    capped = x.clip(*glitch_bounds(x[:, None]))
+    x, residuals = capped, residuals + (capped - x)
     span = float(np.ptp(x)) or 1.0
     x, residuals = (x - x[0]) / span, residuals / span
     floor = 0.02 * float(sample(x).std()) + 1e-12

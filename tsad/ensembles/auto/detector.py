@@ -79,7 +79,9 @@ class Auto(EventOptions, CalibratedEnsemble):
         rule = delineation(
             features, radius or min(_LONGEST_RADIUS, len(recording.values) // 4), context.frozen
         )
-        self.insight_.delineation = rule.fitted(self._deciding(self._own), context.frozen)
+        self.insight_.delineation = rule.fitted(
+            Scores(self._deciding(self._own), self._own), context.frozen
+        )
         self._explain_route(features, outputs, weights)
         return self._join(recording, found, raw, self._own)
 
@@ -107,7 +109,7 @@ class Auto(EventOptions, CalibratedEnsemble):
         scores, rule = self._deciding(self._own), self.insight_.delineation
         kept = rule is not None and aggregation.keeps_scale
         self.insight_.delineation = (
-            rule.trusting(self.aggregator_.members).fitted(scores, True) if kept else None
+            rule.trusting(self.aggregator_.members).fitted(Scores(scores), True) if kept else None
         )
         self.threshold_ = self._threshold(Scores(scores), normal=True)
 
@@ -208,6 +210,8 @@ class Auto(EventOptions, CalibratedEnsemble):
         size = own.members["deviation"] - self.usual_deviation_
         size = np.where(counted, size, np.minimum(size, 0))
         curves |= {"expected_value": from_surprise(own.scores), "deviation": size}
+        if "stuck" in own.members:
+            curves["stuck"] = from_surprise(own.members["stuck"])
         return curves | {"residual": own.members["residual"]}
 
     def _join(

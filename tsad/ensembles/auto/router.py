@@ -35,6 +35,8 @@ class Features:
     """How much heavier than Gaussian the tails of those misses are."""
     noise: set[str]
     """The channels' noise models."""
+    sparse: bool = False
+    """Whether the channels hold little but zeros and ones."""
 
     @classmethod
     def of(cls, found: Expectation, normal_rows: int | None) -> "Features":
@@ -51,6 +53,7 @@ class Features:
             memory,
             max(channel.tail for channel in channels),
             noise,
+            all(2 * np.sum(c.observed == 1) > np.sum(c.observed > 0) for c in channels),
         )
 
     @property
@@ -61,6 +64,11 @@ class Features:
     def shaped(self) -> float:
         """From 0, where expected values predict as well as shapes do, to 1."""
         return float(np.clip(self.skill / _CLEAR_SKILL, 0, 1))
+
+    @property
+    def explained(self) -> bool:
+        """Whether expected values clearly beat shapes, and leave little but Gaussian noise."""
+        return self.skill < -0.12 and self.tail < 0.03 and self.memory < 2 * _WHITE
 
     @property
     def short(self) -> float:
@@ -77,8 +85,10 @@ class Features:
 def route(features: Features) -> dict[str, float]:
     """The weight of each member's curve. One that is not named does not run."""
     if features.wide:
-        return {"joint_distance": 1.0, "deviation": 0.45, "expected_value": 0.1, "joint": 0.05}
+        size = 0.45 if features.normal_rows is None else 0.27
+        return {"joint_distance": 1.0, "deviation": size, "expected_value": 0.1, "joint": 0.05}
     weights = {
+        "stuck": 0.2,
         "multiscale_knn": 1.0,
         "expected_value": 0.16 - 0.14 * features.shaped,
         "spike": 0.15,
@@ -106,7 +116,13 @@ def delineation(features: Features, radius: int, frozen: bool) -> Delineation:
         bar = least + per_misfit * misfit * (10 if several else 1) + per_shape * features.shaped
         return float(from_surprise(bar))
 
-    bars = {"joint_distance": 0.45 if trained else 1.2 if features.wide else np.inf}
+    bars = {
+        "joint_distance": (0.45 if frozen else 0.33)
+        if trained
+        else 1.2
+        if features.wide
+        else np.inf
+    }
     bars["joint"] = surprise(1.3, 0.5 if features.wide else 0.02)
     if not several:
         bars |= {"expected_value": surprise(1.05, 0.3), "roughness": 1.0, "relation": 1.2}
@@ -115,10 +131,9 @@ def delineation(features: Features, radius: int, frozen: bool) -> Delineation:
     # Neighbours take the long tail of plain noise for shapes, the more so in new data.
     skewed = features.noise == {"counts"} or (frozen and features.noise != {"even"})
     if not (skewed and white) and (not several or trained or not misfit):
-        bars["multiscale_knn"] = (
-            0.62 if white else float(np.interp(features.skill, (-0.5, 0), (0.55, 0.38)))
-        )
-    elif not several:
+        usual = float(np.interp(features.skill, (-0.5, 0), (0.55, 0.38)))
+        bars["multiscale_knn"] = 0.62 if white else 0.72 if features.explained else usual
+    elif not (several or features.sparse):
         bars["multiscale_knn"] = 1.8
     if features.short > 0.375:
         bars["deviation"] = 1.2 if white else 0.8
@@ -132,9 +147,10 @@ def delineation(features: Features, radius: int, frozen: bool) -> Delineation:
         incident=("expected_value", "joint"),
         extent=surprise(1.1 + 5 * features.short * (not fits), 6, 2),
         certain=surprise(1.2, 5, 4),
+        outright=("stuck",),
         residual="residual",
         rows=rows,
-        comparable=1.0 if fits else 0.5,
+        comparable=1.0 if fits else 0.6,
         share_of_strongest=share,
         peak_share=0.55 if features.jointly else 0.75,
         radius=radius,
@@ -170,6 +186,7 @@ def reasons(features: Features) -> dict[str, str]:
         "joint": "It confirms rows that the other channels and earlier rows do not explain.",
         "relation": "It sees a channel that no longer follows the others, even along a curve.",
         "residual": "It does not count, but says which rows belong to an event.",
+        "stuck": "A channel holds one value far longer than it otherwise does, which is an event.",
         "zero_shot": "A pretrained network mixes the other curves anew, row by row.",
         "cae_ensemble": "Networks trained on the normal rows rebuild all channels together.",
         "spike": "It sharpens a row that its neighbours do not explain.",
