@@ -58,7 +58,11 @@ def main() -> None:
         rows = pd.DataFrame(pool.map(perform, trials))
         alarms = pd.Series(pool.map(partial(false_alarm, options.method), cases), dtype=float)
 
-    rows.to_csv(options.cache / f"{options.method}.csv", index=False)
+    table = options.cache / f"{options.method}.csv"
+    others = [pd.read_csv(table)] if table.exists() else []
+    pd.concat([*others, rows]).drop_duplicates(["suite", "name"], keep="last").to_csv(
+        table, index=False
+    )
     print(headline(rows).round(3).to_string())
     for suite, own in rows.groupby("suite", sort=False):
         if (table := published(roots[str(suite)], str(suite))) is not None and "Oracle" in table:
