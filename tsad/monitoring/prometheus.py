@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from tsad.data.durations import read_duration
 from tsad.errors import InputError
 from tsad.monitoring.endpoint import Endpoint, Refused, Unavailable
 
@@ -17,8 +18,6 @@ if TYPE_CHECKING:
 MOST_POINTS = 10_000
 """Prometheus refuses a range of more than 11,000 steps."""
 
-_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_536_000}
-_PART = r"(\d+(?:\.\d+)?)(ms|[smhdwy]|$)"
 _STEPS = (1, 5, 15, 30, 60, 300, 900, 3600)
 _LOOK_BACK_ROWS = 25_000
 _FIRST_PAGE = 200
@@ -29,11 +28,11 @@ Page = list[tuple[dict[str, str], list[tuple[float, float]]]]
 
 
 def seconds(duration: str) -> float:
-    """A duration as Prometheus writes it, such as ``90s``, ``1h30m`` or ``14d``."""
+    """A duration such as ``1h30m``. As in Prometheus, a bare number is seconds."""
     text = str(duration).strip()
-    if len(text) > 40 or not re.fullmatch(f"(?:{_PART})+", text):
+    if (found := read_duration(text + "s" * text[-1:].isdigit())) is None:
         raise InputError(f"{duration!r} is not a duration such as 30s, 12h or 14d.")
-    return sum(float(number) * _SECONDS[unit or "s"] for number, unit in re.findall(_PART, text))
+    return found
 
 
 def series_name(labels: Mapping[str, str]) -> str:

@@ -1,7 +1,6 @@
 """Narrowing the events that a run lists to the recent ones."""
 
 import math
-import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -9,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from tsad.data.durations import read_duration
 from tsad.data.read_log import count, quote
 from tsad.data.timeaxis import TimeAxis
 from tsad.errors import InputError
@@ -16,16 +16,6 @@ from tsad.store.run import Run
 from tsad.types import BoolArray
 
 _Run = TypeVar("_Run", bound=Run)
-
-_UNITS = {
-    "ms": 1e-3,
-    "s|secs?|seconds?": 1,
-    "m|mins?|minutes?": 60,
-    "h|hrs?|hours?": 3600,
-    "d|days?": 86_400,
-    "w|weeks?": 604_800,
-}
-_TERM = rf"(\d+(?:\.\d+)?) *({'|'.join(_UNITS)})(?![a-z]) *"
 
 
 @dataclass(frozen=True)
@@ -35,7 +25,7 @@ class Since:
     text: str
 
     def __post_init__(self) -> None:
-        if self._seconds() is None and self._time() is None and self._number() is None:
+        if read_duration(self.text) is None and self._time() is None and self._number() is None:
             raise InputError(
                 "--since takes a duration such as 90min or 2d, a time such as 2025-03-01T12:00, "
                 f"or a row number, not {quote(self.text)}."
@@ -60,7 +50,7 @@ class Since:
                     f"The series has no dates, so --since takes a number, not {quote(self.text)}."
                 )
             return time.values >= number
-        if (seconds := self._seconds()) is not None:
+        if (seconds := read_duration(self.text)) is not None:
             elapsed = time.elapsed()
             return elapsed >= elapsed.max() - seconds
         if (start := self._time()) is None:
@@ -69,17 +59,6 @@ class Since:
             return time.values.astype("M8[us]") >= np.datetime64(start)
         utc = np.datetime64(start.astimezone(UTC).replace(tzinfo=None))
         return time.instants().astype("M8[us]") >= utc
-
-    def _seconds(self) -> float | None:
-        text = self.text.strip()
-        if "M" in re.findall(r"[A-Za-z]+", text):  # It could mean minutes or months.
-            return None
-        if not re.fullmatch(f"(?:{_TERM})+", text.lower()):
-            return None
-        return sum(
-            float(number) * next(s for names, s in _UNITS.items() if re.fullmatch(names, unit))
-            for number, unit in re.findall(_TERM, text.lower())
-        )
 
     def _time(self) -> datetime | None:
         with suppress(ValueError):

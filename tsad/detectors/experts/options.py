@@ -1,7 +1,6 @@
 """What a user knows about which events matter: direction, known windows, holidays and length."""
 
 import math
-import re
 from contextlib import suppress
 from datetime import date
 from numbers import Integral, Real
@@ -9,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from tsad.data.durations import read_duration
 from tsad.data.recording import Recording
 from tsad.data.timeaxis import TimeAxis
 from tsad.detectors.base import Detector
@@ -129,10 +129,11 @@ def _moment(text: Any) -> Any:
 
 
 def _seconds(duration: Any) -> float:
+    if isinstance(duration, str) and (seconds := read_duration(duration)) is not None:
+        return seconds
     import pandas as pd
 
-    spelled = re.sub(r"(?<=\d)d\b", "D", duration) if isinstance(duration, str) else duration
-    with suppress(ValueError):
-        if (seconds := pd.Timedelta(spelled).total_seconds()) >= 0:
+    with suppress(ValueError):  # A timedelta, or its text, as in a saved run.
+        if (seconds := pd.Timedelta(duration).total_seconds()) >= 0:
             return seconds
     raise InputError(f"min_duration must be rows, or a time such as 15min, not {duration!r}.")
