@@ -1,7 +1,7 @@
 """Measure the monitor's accuracy and speed, beside river and rrcf where they are installed.
 
 python scripts/bench_monitor.py accuracy DATA [--rivals] [--cache DIR]
-python scripts/bench_monitor.py cases CASES.py [--seeds 10 30]
+python scripts/bench_monitor.py cases CASES.py [--seeds 30 50]
 python scripts/bench_monitor.py speed
 python scripts/bench_monitor.py fleet [--series 10000]
 """
@@ -220,7 +220,7 @@ def main() -> None:
     accuracy.add_argument("--cache", type=Path, help="A folder that keeps the rivals' scores.")
     accuracy.set_defaults(bench=bench_accuracy)
     cases.add_argument("cases", type=Path)
-    cases.add_argument("--seeds", type=int, nargs=2, default=(10, 30))
+    cases.add_argument("--seeds", type=int, nargs=2, default=(30, 50))
     cases.set_defaults(bench=bench_cases)
     speed.set_defaults(bench=bench_speed)
     fleet.add_argument("--series", type=int, default=10_000)

@@ -6,13 +6,26 @@ from typing import Any
 import numpy as np
 
 from tsad.kernels.compiler import kernel
-from tsad.monitoring import calibration, experts, incidents, seasons
+from tsad.monitoring import (
+    calibration,
+    consensus,
+    experts,
+    extremes,
+    incidents,
+    jumps,
+    relations,
+    seasons,
+    verdict,
+)
 from tsad.monitoring.state import (
+    ABRUPT,
     DAY,
     FIRST_ROWS,
+    FLAT,
     HISTORY,
     LEVEL,
     PERIOD,
+    SHAPE,
     SHIFT,
     SPIKE,
     WARM_UP,
@@ -23,9 +36,11 @@ LEAP = 100
 """A row this many steps ahead may bear a wrong time, so the rows that it passed are not late."""
 
 _LARGEST = 1e100
-_LINEAR_SHARE = 0.15  # The scale is linear below this share of a typical value.
-_COOLING_ROWS = 67  # After an incident the bar is raised, so that alerts do not flap.
-_COOLING = 1.7
+_PROVEN_RISES = 400  # A counter that falls twice running is then at fault.
+_ROUNDING = 2e-6  # That of seven digits.
+_LINEAR_SHARE = 0.16  # The scale is linear below this share of a typical value.
+_COOLING_ROWS = 75  # After an incident the bar is raised, so that alerts do not flap.
+_COOLING = 1.2
 
 
 @kernel()
@@ -56,18 +71,16 @@ def advance(
         series.rows += in_order or not recount
         if not in_order:
             continue
-        strongest, firing = 0.0, False
+        strongest = 0.0
         for index in range(len(channels)):
             channel, x = channels[index], values[row, index]
             channel.z, channel.flagged = 0.0, 0
             if abs(x) < _LARGEST:
                 _read(channel, x, instant, clock, series.step, limit, direction)
             strongest = max(strongest, channel.z)
-            if channel.incident.open and not channel.incident.muted:
-                firing = True
-                flags[row] |= channel.flagged != 0
-        if len(moments) > 1:
-            _relate(channels, moments)
+        firing, flags[row] = consensus.decide(series, channels, limit)
+        if len(moments[0]) > 1:
+            relations.relate(channels, moments[0], moments[1])
         scores[row] = max(calibration.surprise(strongest) - math.log10(len(channels)), 0.0)
         series.score = scores[row]
         if firing != series.firing:
@@ -110,10 +123,12 @@ def _read(
     channel.fractional |= x != math.floor(x)
     if change and (channel.resolution == 0 or abs(change) < channel.resolution):
         channel.resolution = abs(change)
-    if channel.falling >= 3:
+    if channel.falling >= (FIRST_ROWS if channel.counter and channel.rises > _PROVEN_RISES else 3):
         channel.falls = max(channel.falls, 0.25 * channel.rises)
     climbs = channel.rises >= 6 and channel.falls * (6 if channel.counter else 15) <= channel.rises
-    if climbs != channel.counter:
+    rescale = _crosses_zero(channel, x)
+    channel.negative |= rescale
+    if climbs != channel.counter or rescale:
         channel.counter = climbs
         if channel.readings >= FIRST_ROWS:
             _start_again(channel)
@@ -132,6 +147,14 @@ def _read(
 
 
 @kernel()
+def _crosses_zero(channel: Any, x: float) -> bool:
+    """Whether a channel on a logarithmic scale drifts below zero, as a temperature may."""
+    if channel.negative or channel.counter or channel.incident.open or not channel.fractional:
+        return False
+    return -channel.unit < x < 0 and abs(channel.expected) < 3 * channel.unit
+
+
+@kernel()
 def _start_again(channel: Any) -> None:
     channel.readings = channel.rows = channel.stored = channel.period = 0
     channel.incident.open = 0
@@ -144,7 +167,8 @@ def _start_again(channel: Any) -> None:
         model.spread_count[:] = 0
         for view in range(len(model.tails)):
             calibration.reset(model.tails[view])
-    for tail in (channel.shape, channel.noise, channel.relation):
+    channel.forecast.count, channel.models[LEVEL].slope = 0, 0.0
+    for tail in (channel.shape, channel.noise, channel.relation, channel.forecast.error):
         calibration.reset(tail)
     channel.open_bins[0].count = channel.open_bins[1].count = 0
 
@@ -152,13 +176,14 @@ def _start_again(channel: Any) -> None:
 @kernel()
 def _settle(channel: Any, step: float) -> None:
     """Choose the scale from the first rows: logarithmic, unless values can be negative."""
-    held, total, count, largest, signed = channel.first, 0.0, 0, 0.0, False
+    held, total, count, largest, signed = channel.first, 0.0, 0, 0.0, channel.negative != 0
     for row in range(1, FIRST_ROWS):
         x = max(held[row, 0] - held[row - 1, 0], 0.0) if channel.counter else held[row, 0]
         signed, largest = signed or x < 0, max(largest, abs(x))
         if x > 0:
             total, count = total + math.log(x), count + 1
     typical = math.exp(total / count) if count else 1.0
+    channel.negative = signed
     channel.unit = 100 * largest if signed else _LINEAR_SHARE * typical
     if not channel.fractional:
         channel.unit = max(channel.unit, 2.0)
@@ -180,7 +205,8 @@ def _take(
     if 1.5 < steps < HISTORY / 8 and channel.period:  # Missed rows must not shift the phase.
         for _ in range(round(steps) - 1):
             seasons.store(channel, seasons.periods_ago(channel)[0])
-    if channel.counter and not 0 <= x < _LARGEST:  # A restart.
+    runs_back = x < 0 and channel.falling > 1 and channel.rises > _PROVEN_RISES
+    if channel.counter and not (0 <= x < _LARGEST or runs_back):  # A restart.
         if channel.period:
             seasons.store(channel, seasons.periods_ago(channel)[0])
         return
@@ -191,12 +217,8 @@ def _take(
 def _score(channel: Any, x: float, clock: float, limit: float, direction: int) -> None:
     incident = channel.incident
     y = experts.stabilised(channel, x)
-    if x == channel.last_value and channel.rows:
-        channel.run += 1
-    else:
-        if not incident.open:
-            channel.longest_run = max(channel.longest_run, channel.run)
-        channel.run = 0
+    _count_repeats(channel, x)
+    jumps.predict(channel.forecast, y, not incident.open)
     experts.predict(channel, x, y, clock)
     if not incident.open or not channel.models[channel.best].ready:
         channel.best = experts.choose(channel)
@@ -211,20 +233,23 @@ def _score(channel: Any, x: float, clock: float, limit: float, direction: int) -
     channel.roughness, channel.last_value, channel.observed = model.z, x, x
     experts.set_band(channel, limit)
 
-    z, kind, size = 0.0, SPIKE, 0.0
+    z, kind, size, record = 0.0, SPIKE, 0.0, extremes.judge(channel, x, y)
     if channel.rows >= WARM_UP:
-        z, kind, size = experts.judge(channel, x, y, clock)
-    unwanted = direction != 0 and (direction * model.z <= 0 or (kind > SHIFT and abs(model.z) < 2))
+        z, kind, size = verdict.judge(channel, record, y, clock)
+    side = size if kind == ABRUPT else model.z
+    unwanted = direction != 0 and (direction * side <= 0 or (kind > SHIFT and abs(side) < 2))
     incident.since += 1
     bar = limit
     if incident.peak and incident.since < _COOLING_ROWS and not (incident.open or incident.muted):
         bar *= 1 + _COOLING * (1 - incident.since / _COOLING_ROWS)
     faulty = False
-    if z >= bar and (not incident.open or (incident.muted and not unwanted and kind == SPIKE)):
+    if z >= bar and (not incident.open or (incident.muted and not unwanted and kind <= SPIKE)):
         if incidents.returns(channel):
             return
         incidents.begin(channel, z, kind, size, unwanted)
         faulty = True
+        if kind == ABRUPT:
+            channel.expected = experts.in_units(channel, channel.forecast.expected)
     elif incident.open:
         faulty = incidents.follow(channel, x, z, limit, clock)
     else:
@@ -234,7 +259,7 @@ def _score(channel: Any, x: float, clock: float, limit: float, direction: int) -
 
     # Suspects stay out of the history. A season's median outvotes them, unless they recur.
     instead = model.expected if faulty else y
-    seasons.store(channel, y if channel.best == LEVEL else instead)
+    seasons.store(channel, y if channel.best == LEVEL and incident.kind != SHAPE else instead)
     if not (faulty and incident.stuck):
         for index in (DAY, WEEK):
             first, bins, number = seasons.locate(channel.step, clock, index == WEEK)
@@ -251,39 +276,29 @@ def _score(channel: Any, x: float, clock: float, limit: float, direction: int) -
 
 
 @kernel()
+def _count_repeats(channel: Any, x: float) -> None:
+    """Follow the run of one value, and the longest that is usual.
+
+    A run that raised an alert is usual once another has been as long. So is a straight stretch,
+    since historians draw lines between sparse readings.
+    """
+    change = x - channel.last_value
+    if change == 0 and channel.rows:
+        channel.run += 1
+    else:
+        usual = channel.run
+        if channel.incident.open:
+            usual = min(channel.run, channel.long_flat) if channel.incident.kind == FLAT else 0.0
+            channel.long_flat = max(channel.long_flat * 0.999, channel.run)
+        channel.longest_run, channel.run = max(channel.longest_run, usual), 0
+    is_straight = change != 0 and abs(change - channel.last_change) <= _ROUNDING * abs(x)
+    channel.straight, channel.last_change = channel.straight + 1 if is_straight else 0, change
+    channel.longest_run = max(channel.longest_run, channel.straight)
+
+
+@kernel()
 def _is_alike(period: int, other: int) -> bool:
     """Whether two periods are nearly equal, or one is a multiple of the other."""
     if other == 0:
         return False
     return min(period % other, other % period) <= 2 or abs(period - other) <= 0.1 * period
-
-
-@kernel()
-def _relate(channels: Any, moments: Any) -> None:
-    """Judge each channel by the one that it follows most closely, for the next row's verdict.
-
-    ``moments`` holds running covariances of the residuals from the level.
-    """
-    count = len(moments)
-    normal = True
-    for i in range(count):
-        normal = normal and not channels[i].incident.open
-    for i in range(count):
-        channel = channels[i]
-        own = channel.models[LEVEL].residual
-        closest, fit = -1, 0.8
-        for j in range(count):
-            shared = moments[i, j] ** 2 / (moments[i, i] * moments[j, j] + 1e-300)
-            if j != i and shared > fit:
-                closest, fit = j, shared
-        z = 0.0
-        if closest >= 0 and channel.rows > WARM_UP and not channels[closest].incident.open:
-            other = channels[closest].models[LEVEL].residual
-            left = own - other * moments[i, closest] / moments[closest, closest]
-            z = left / math.sqrt(moments[i, i] * max(1 - fit, 1e-4))
-        channel.relation.value += 0.4 * (min(max(z, -10.0), 10.0) - channel.relation.value)
-    if normal:
-        for i in range(count):
-            own, rate = channels[i].models[LEVEL].residual, 1 / min(channels[0].rows + 1, 1000)
-            for j in range(count):
-                moments[i, j] += rate * (own * channels[j].models[LEVEL].residual - moments[i, j])

@@ -7,11 +7,9 @@ import numpy as np
 
 from tsad.kernels.compiler import kernel
 from tsad.monitoring import calibration, seasons
-from tsad.monitoring.calibration import DEVIATIONS
 from tsad.monitoring.seasons import SHAPE_ROWS
 from tsad.monitoring.state import (
     DAY,
-    FLAT,
     JUMP,
     LEVEL,
     MODELS,
@@ -20,8 +18,6 @@ from tsad.monitoring.state import (
     RAW,
     RELATION,
     SHAPE,
-    SHIFT,
-    SPIKE,
     SPREAD_BINS,
     VARIANCE,
     VIEWS,
@@ -31,23 +27,19 @@ from tsad.monitoring.state import (
 )
 
 NOISE_ROWS = 16
+POINT_MARGIN = 1.45
+"""How far beyond its known peaks one row's residual must go."""
 
-# How far beyond its known peaks a statistic must go. The pairs are for one row and for a sum.
-_MARGINS, _RAW_MARGINS, _SHAPE_MARGIN, _NOISE_MARGIN = (1.3, 1.2), (1.2, 1.13), 1.27, 2.7
-# Every further test is a further chance of a false alert, so only the plain residual counts fully.
-_WEIGHTS, _ONE_SIDED_WEIGHT = (0.83, 1.0, 0.9, 0.9, 0.75), 0.72
-_LEVEL_ROWS, _RAW_LEVEL_ROWS = 67, 90
-_CLIP = 4.0  # Deviations that one row can add to a sum, or
-_CLIP_OF_PEAK = 0.675  # this share of the highest peak.
-_CLEARLY_BETTER = 0.05
-_WORST_ERROR = 180  # In variances of the level, when models are ranked.
-_RANK_ROWS = 3400  # The memory of the ranking.
-_SPREAD_ROWS = 1500  # That of the spread.
-_RECENT_RATE = 1 / 3
-_AGREEMENT = 4.5  # A raw extreme counts up to this many times the best residual.
-_RAW_FEW_ROWS = 150
-_YOUNG_SEASON = 0.5
-_STUCK = 3.0  # Times the longest usual run of one value.
+_LEVEL_ROWS, _RAW_LEVEL_ROWS = 85, 59
+_CLIP = 5.2  # Deviations that one row can add to a sum, or
+_CLIP_OF_PEAK = 0.61  # this share of the highest peak.
+_CLEARLY_BETTER = 0.04
+_WORST_ERROR = 58  # In variances of the level, when models are ranked.
+_RANK_ROWS = 2100  # The memory of the ranking.
+_SPREAD_ROWS = 4000  # That of the spread.
+_RECENT_RATE = 0.48
+_TREND_ROWS, _TREND_FADES = 460.0, 7400.0
+_LEAST_SHAPE, _LEAST_RELATION = 0.6, 0.6
 
 
 @kernel()
@@ -71,7 +63,7 @@ def least_noise(channel: Any, x: float) -> float:
 
 
 @kernel()
-def _least_for(model: Any, view: int) -> float:
+def least_for(model: Any, view: int) -> float:
     """The deviation that a view has if the residuals are independent."""
     return model.noise / math.sqrt(WINDOWS[view])
 
@@ -102,7 +94,8 @@ def predict(channel: Any, x: float, y: float, clock: float) -> None:
         model.ready = not math.isnan(usual)
         if not model.ready:
             continue
-        model.expected = usual + model.offset
+        model.offset += model.slope
+        model.previous, model.expected = model.residual, usual + model.offset
         model.residual = (x if index == RAW else y) - model.expected
         variance = model.loss
         if index == RAW:
@@ -112,6 +105,8 @@ def predict(channel: Any, x: float, y: float, clock: float) -> None:
             least = least_noise(channel, level) / math.hypot(channel.unit, level)
             at = _spread_bin(model)
             weight = model.spread_count[at] / (model.spread_count[at] + 8)
+            if index == LEVEL:
+                channel.least = least
             variance += weight * (model.spread[at] - variance)
         model.plain = max(math.sqrt(variance), least)
         model.scale = max(model.plain, doubt)
@@ -136,7 +131,8 @@ def rank(channel: Any) -> None:
     for index in range(LEVEL, MODELS):
         model = channel.models[index]
         judged = model if model.ready else channel.models[channel.best]
-        error = min(judged.residual**2, most)
+        lag = judged.tails[POINT].mean if index == LEVEL else 0.0  # Growth needs no season.
+        error = min((judged.residual - lag) ** 2, most)
         model.error += (error - model.error) / min(channel.rows + 1, _RANK_ROWS)
 
 
@@ -153,88 +149,11 @@ def choose(channel: Any) -> int:
 
 
 @kernel()
-def judge(channel: Any, x: float, y: float, clock: float) -> tuple[float, int, float]:
-    """The strongest evidence as a normal deviate, its kind, and the sum that gave it, if any."""
-    model = channel.models[channel.best]
-    strongest, kind, size = 0.0, SPIKE, model.z
-    for index in (channel.best, RAW):
-        for view in range(VIEWS):
-            if index == RAW and view == JUMP:
-                continue
-            tail, window = channel.models[index].tails[view], WINDOWS[view]
-            margin = (_RAW_MARGINS if index == RAW else _MARGINS)[int(window > 1)]
-            if index == RAW:
-                margin *= 1 + _RAW_FEW_ROWS / (tail.count + 1)
-            z = calibration.standardised(
-                tail, window, _least_for(channel.models[index], view), margin
-            )
-            own = model.tails[view]
-            if index == RAW:  # An extreme value is no news if the season foretold it.
-                agreed = (own.value - own.mean) * np.sign(z) / _least_for(model, view)
-                z = min(abs(z), _AGREEMENT * agreed) * np.sign(z) if agreed > 0 else 0.0
-            z *= _WEIGHTS[view]
-            if z * model.z > 0 and abs(z) > strongest:
-                strongest, kind, size = (
-                    abs(z),
-                    SPIKE if window == 1 else SHIFT,
-                    own.value / model.noise,
-                )
-    for tail, window, own_kind in (
-        (channel.shape, SHAPE_ROWS, SHAPE),
-        (channel.noise, NOISE_ROWS, VARIANCE),
-        (channel.relation, 4, RELATION),
-    ):
-        least = _least_of(channel, tail, own_kind)
-        margin = _SHAPE_MARGIN if own_kind == SHAPE else _NOISE_MARGIN
-        z = calibration.standardised(tail, window, least, margin)
-        z = (abs(z) if own_kind == RELATION else z) * _ONE_SIDED_WEIGHT
-        if z > strongest and (strongest < DEVIATIONS or kind not in (SPIKE, SHIFT)):
-            strongest, kind = z, own_kind
-    if channel.best >= DAY:  # One or two cycles do not show how much cycles differ.
-        strongest /= 1 + _YOUNG_SEASON / max(model.cycles, 1) ** 2
-    if strongest > 2 and _is_foretold(channel, y, clock):
-        strongest = 2.0
-        forget_sums(channel)
-    stuck = (
-        DEVIATIONS * channel.run / (_STUCK * channel.longest_run + 6 + 1000 / (channel.rows + 1))
-    )
-    if channel.longest_run < 0.1 * channel.rows and stuck > max(strongest, 2.0):
-        strongest, kind = stuck, FLAT
-    return strongest, kind, size
-
-
-@kernel()
-def _least_of(channel: Any, tail: Any, kind: int) -> float:
+def least_of(channel: Any, tail: Any, kind: int) -> float:
     if kind == RELATION:
-        return 0.5
-    scale = channel.models[channel.best].scale if kind == SHAPE else 1.0
+        return _LEAST_RELATION
+    scale = _LEAST_SHAPE * channel.models[channel.best].scale if kind == SHAPE else 1.0
     return 0.2 * max(tail.mean, scale)
-
-
-@kernel()
-def _is_foretold(channel: Any, y: float, clock: float) -> bool:
-    """Whether a season that is too young to be trusted would explain this value.
-
-    So it is on a job's second night, and on the first weekend if values stay in the known range.
-    """
-    model, period = channel.models[channel.best], channel.models[PERIOD]
-    if channel.best == LEVEL and period.ready and abs(period.residual) < 0.2 * abs(model.residual):
-        return True
-    for index in (DAY, WEEK):
-        first, bins, number = seasons.locate(channel.step, clock, index == WEEK)
-        if bins == 0:
-            continue
-        seen, other = channel.bins[first + number % bins].count, channel.models[index]
-        if seen == 0 and index == DAY and channel.best != LEVEL and other.ready:
-            if seasons.is_weekend(clock):
-                if channel.low - model.scale <= y <= model.expected:
-                    return True
-            elif model.expected <= y:
-                return True
-        close = abs(other.residual) < 0.3 * abs(model.residual) and abs(model.z) > 3
-        if (seen <= 3 or index == DAY) and other.ready and close and channel.best < index:
-            return True
-    return False
 
 
 @kernel()
@@ -252,6 +171,8 @@ def learn(channel: Any, x: float) -> None:
             continue
         memory = _RAW_LEVEL_ROWS if index == RAW else _LEVEL_ROWS
         model.offset += residual / min(model.count + (8 if index > LEVEL else 0), memory)
+        if index == LEVEL and model.count > _LEVEL_ROWS:
+            model.slope += residual / (memory * _TREND_ROWS) - model.slope / _TREND_FADES
         model.loss += (residual**2 - model.loss) / min(model.count, _SPREAD_ROWS)
         if index != RAW:
             at = _spread_bin(model)
@@ -260,11 +181,13 @@ def learn(channel: Any, x: float) -> None:
         model.recent += _RECENT_RATE * (min(max(model.z, -4.0), 4.0) * model.noise - model.recent)
         if model.count > 4:
             for view in range(VIEWS):
-                calibration.learn(model.tails[view], WINDOWS[view], _least_for(model, view))
+                calibration.learn(model.tails[view], WINDOWS[view], least_for(model, view))
+    if channel.forecast.count > 12:
+        calibration.learn(channel.forecast.error, 1, channel.least)
     if channel.stored > 4 * SHAPE_ROWS:
-        calibration.learn(channel.shape, SHAPE_ROWS, _least_of(channel, channel.shape, SHAPE))
-        calibration.learn(channel.noise, NOISE_ROWS, _least_of(channel, channel.noise, VARIANCE))
-        calibration.learn(channel.relation, 4, 0.5)
+        calibration.learn(channel.shape, SHAPE_ROWS, least_of(channel, channel.shape, SHAPE))
+        calibration.learn(channel.noise, NOISE_ROWS, least_of(channel, channel.noise, VARIANCE))
+        calibration.learn(channel.relation, 4, _LEAST_RELATION)
     if channel.run == 0 or channel.rows < 100 or channel.longest_run >= 0.1 * channel.rows:
         channel.longest_run = max(channel.longest_run * (1 - 1e-4), channel.run)
 
@@ -275,7 +198,7 @@ def note_worst(channel: Any) -> None:
         if channel.models[index].ready:
             for view in range(VIEWS):
                 calibration.note_worst(channel.models[index].tails[view])
-    for tail in (channel.shape, channel.noise, channel.relation):
+    for tail in (channel.shape, channel.noise, channel.relation, channel.forecast.error):
         calibration.note_worst(tail)
 
 
@@ -285,14 +208,15 @@ def learn_alarm(channel: Any, growth: float) -> None:
         model = channel.models[index]
         for view in range(VIEWS):
             calibration.learn_alarm(
-                model.tails[view], WINDOWS[view], _least_for(model, view), growth
+                model.tails[view], WINDOWS[view], least_for(model, view), growth
             )
     for tail, kind in (
         (channel.shape, SHAPE),
         (channel.noise, VARIANCE),
         (channel.relation, RELATION),
     ):
-        calibration.learn_alarm(tail, SHAPE_ROWS, _least_of(channel, tail, kind), growth)
+        calibration.learn_alarm(tail, SHAPE_ROWS, least_of(channel, tail, kind), growth)
+    calibration.learn_alarm(channel.forecast.error, 1, channel.least, growth)
 
 
 @kernel()
@@ -313,8 +237,8 @@ def set_band(channel: Any, limit: float) -> None:
     model = channel.models[channel.best]
     tail = model.tails[POINT]
     reach = limit * model.scale / model.noise
-    up = reach * calibration.deviation(tail, 0, 1, model.noise, _MARGINS[0])
-    down = reach * calibration.deviation(tail, 1, 1, model.noise, _MARGINS[0])
+    up = reach * calibration.deviation(tail, 0, 1, model.noise, POINT_MARGIN)
+    down = reach * calibration.deviation(tail, 1, 1, model.noise, POINT_MARGIN)
     channel.expected = in_units(channel, model.expected)
     channel.lower = in_units(channel, model.expected - down)
     channel.upper = in_units(channel, model.expected + up)

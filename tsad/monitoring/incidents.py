@@ -6,18 +6,18 @@ from typing import Any
 from tsad.kernels.compiler import kernel
 from tsad.monitoring import experts
 from tsad.monitoring.seasons import DAY_SECONDS
-from tsad.monitoring.state import FLAT, MODELS, POINT, RAW, SHIFT, SPIKE
+from tsad.monitoring.state import ABRUPT, FLAT, MODELS, POINT, RAW, SHIFT, SPIKE
 
-_LARGEST_SIZE = 8.0
+_LARGEST_SIZE = 8.4
 _OUTAGE_PATIENCE, _FLAT_PATIENCE = 30, 3
 _CALM_ROWS = 12  # In a row, before an incident resolves.
 _ONSET_ROWS = 3  # Only the first faulty rows can widen a tail.
 _BRIEF_ROWS = 10
-_BRIEF_GROWTH = 1.67  # How far a brief incident may raise the bar, and
-_LONG_GROWTH = 1.1  # a longer one. A habit compounds them.
-_HABIT_ROWS = 500  # The memory of earlier incidents.
+_BRIEF_GROWTH = 1.52  # How far a brief incident may raise the bar, and
+_LONG_GROWTH = 1.14  # a longer one. A habit compounds them.
+_HABIT_ROWS = 550  # The memory of earlier incidents.
 _HABIT = 2.0
-_TAME = 4.1  # Noise is tame if its peaks stay within this many deviations.
+_TAME = 3.96  # Noise is tame if its peaks stay within this many deviations.
 
 
 @kernel()
@@ -31,7 +31,8 @@ def patience(channel: Any, clock: float) -> int:
 @kernel()
 def begin(channel: Any, z: float, kind: int, size: float, muted: bool) -> None:
     incident = channel.incident
-    incident.open, incident.muted, incident.kind, incident.peak = 1, muted, kind, z
+    incident.open, incident.muted, incident.peak = 1, muted, z
+    incident.abrupt, incident.kind = kind == ABRUPT, SPIKE if kind == ABRUPT else kind
     incident.age = incident.calm = incident.stuck = 0
     incident.recovery = incident.moved = 0.0
     incident.size = min(max(size, -_LARGEST_SIZE), _LARGEST_SIZE)
@@ -48,7 +49,7 @@ def follow(channel: Any, x: float, z: float, limit: float, clock: float) -> bool
     incident, model = channel.incident, channel.models[channel.best]
     incident.age += 1
     own = min(max(model.z, -_LARGEST_SIZE), _LARGEST_SIZE)
-    if incident.kind in (SPIKE, SHIFT):
+    if incident.kind in (SPIKE, SHIFT) and not incident.abrupt:
         size = math.copysign(max(abs(incident.size), 1.0), incident.size)
         evidence = size * (0.5 * size - own)
         usual = max(model.tails[POINT].peak[int(own < 0)] / model.noise, limit)
@@ -112,6 +113,8 @@ def _move(channel: Any, change: float) -> None:
     level = channel.models[RAW]
     y = experts.stabilised(channel, level.offset)
     channel.shift += change
+    channel.forecast.last -= change
+    channel.forecast.smooth -= change
     level.offset = experts.in_units(channel, y)
 
 
@@ -121,9 +124,8 @@ def _end(channel: Any, accepted: bool) -> None:
     incident.habit = incident.habit * math.exp(-incident.since / _HABIT_ROWS) + 1
     model = channel.models[channel.best]
     light = max(model.tails[POINT].peak[0], model.tails[POINT].peak[1]) < _TAME * model.noise
-    if (
-        light and incident.habit < _HABIT
-    ):  # Faults that stand clear of tame noise are no tail of it.
+    if light and incident.habit < _HABIT:
+        # Faults that stand clear of tame noise are no tail of it.
         experts.learn_alarm(channel, 0.0)
     elif incident.faults <= _BRIEF_ROWS:
         experts.learn_alarm(channel, _BRIEF_GROWTH**incident.habit)

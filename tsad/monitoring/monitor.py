@@ -231,11 +231,11 @@ class Monitor:
         start = state.SERIES.itemsize
         stop = start + state.CHANNEL.itemsize * len(channels)
         if memory is None:
-            memory = np.zeros(stop + 8 * related**2, dtype=np.uint8)
+            memory = np.zeros(stop + 16 * related**2, dtype=np.uint8)
         self._memory = memory = np.require(memory, np.uint8, ["C", "W", "A"])
         self._series = memory[:start].view(state.SERIES)
         self._channels = memory[start:stop].view(state.CHANNEL)
-        self._moments = memory[stop:].view("<f8").reshape(related, related)
+        self._moments = memory[stop:].view("<f8").reshape(2, related, related)
         self._record = self._series[0]
         self.channels = tuple(map(str, channels))
         self._limit = -NormalDist().inv_cdf(10**-self.threshold / len(channels))

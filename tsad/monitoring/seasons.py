@@ -10,6 +10,8 @@ from tsad.monitoring.state import CYCLES, DAY, DAY_BINS, HISTORY, WEEK_BINS
 
 DAY_SECONDS = 86_400.0
 SHAPE_ROWS = 12
+FINE_BINS = 48
+"""With as many bins, a value may be one of them early or late."""
 
 _MONDAY = 4 * DAY_SECONDS  # The first after the start of 1970.
 
@@ -48,7 +50,7 @@ def recall(channel: Any, first: int, bins: int, number: int, y: float) -> tuple[
         a, b = own.cycles[0], own.cycles[1]
         if abs(a - b) > 6 * channel.models[DAY].plain:
             return float(a if abs(a - y) < abs(b - y) else b), float(own.swing)
-    if bins >= 48:
+    if bins >= FINE_BINS:
         for offset in (-1, 1):
             near = channel.bins[first + (number + offset) % bins]
             edge = near.median - own.median
@@ -100,16 +102,20 @@ def _median(values: Any, count: int) -> tuple[float, float]:
 
 
 @kernel()
+def rows_ago(channel: Any, lag: int) -> float:
+    return float(channel.history[(channel.head + lag - 1) % HISTORY])
+
+
+@kernel()
 def periods_ago(channel: Any) -> tuple[float, float]:
     """The median of the values one, two and three periods ago, and the doubt about it."""
-    period, head = channel.period, channel.head
+    period = channel.period
     if period <= 0:
         return np.nan, 0.0
-    a = float(channel.history[(head + period - 1) % HISTORY])
+    a = rows_ago(channel, period)
     if 3 * period > channel.stored:
         return a, 0.0
-    b = float(channel.history[(head + 2 * period - 1) % HISTORY])
-    c = float(channel.history[(head + 3 * period - 1) % HISTORY])
+    b, c = rows_ago(channel, 2 * period), rows_ago(channel, 3 * period)
     low, high = min(a, b, c), max(a, b, c)
     middle = a + b + c - low - high
     return middle, min(middle - low, high - middle)

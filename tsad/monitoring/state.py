@@ -28,6 +28,8 @@ DAY_BINS, WEEK_BINS, SPREAD_BINS = 288, 336, 24
 
 SPIKE, SHIFT, VARIANCE, SHAPE, FLAT, RELATION = range(6)
 """Places in ``tsad.events.kinds.KINDS``."""
+ABRUPT = -1
+"""A spike that only the forecast from the last rows shows."""
 
 
 def _record(floats: str = "", whole: str = "", **others: object) -> np.dtype:
@@ -47,10 +49,13 @@ TAIL = _record(
     waiting=("<f8", 2),
     peak=("<f8", 2),
     repeated=("<f8", 2),
+    alarmed=("<f8", 2),
+    excess=("<f8", 2),
+    exceeded=("<f8", 2),
 )
 
 MODEL = _record(
-    "offset cycles expected residual plain scale noise recent loss error z",
+    "offset slope cycles expected residual previous plain scale noise recent loss error z",
     "count ready",
     spread=("<f8", SPREAD_BINS),
     spread_count=("<f8", SPREAD_BINS),
@@ -70,15 +75,24 @@ BIN = np.dtype(
 
 OPEN_BIN = _record("total low high instead", "place number count suspect")
 
-INCIDENT = _record("size recovery moved peak habit", "open muted age calm faults since kind stuck")
+# The forecast from the last rows: its two terms, and their moments with each other and the change.
+FORECAST = _record("last change smooth expected aa ab bb ay by", "count", error=TAIL)
+
+INCIDENT = _record(
+    "size recovery moved peak habit", "open muted age calm faults since kind stuck abrupt"
+)
 
 CHANNEL = _record(
-    "unit origin shift undo step resolution last_reading last_time rises falls last_value low "
-    "run longest_run roughness observed expected lower upper z",
-    "readings rows counter falling fractional head stored period best flagged accepted",
+    "unit origin shift undo step resolution least last_reading last_time rises falls low "
+    "last_value last_change run longest_run long_flat straight roughness unexplained "
+    "observed expected lower upper z",
+    "readings rows counter falling fractional negative head stored period best flagged "
+    "accepted overdue",
     first=("<f8", (FIRST_ROWS, 3)),
+    extremes=("<f8", (2, 2)),
     incident=INCIDENT,
     models=(MODEL, MODELS),
+    forecast=FORECAST,
     shape=TAIL,
     noise=TAIL,
     relation=TAIL,
@@ -89,7 +103,7 @@ CHANNEL = _record(
     bins=(BIN, 2 * DAY_BINS + WEEK_BINS),
 )
 
-SERIES = _record("time earlier step gap score", "rows timed firing")
+SERIES = _record("time earlier step gap score alerts", "rows timed firing calm")
 
 MOST_RELATED = 64
 """Relations are followed among this many leading channels, since they cost the square."""
