@@ -21,6 +21,7 @@ from tsad.types import BoolArray, FloatArray
 
 _MOST_ROWS = 20_000  # A longer series shares out the false alarms of this many rows.
 _SMOOTHING = ((200, 5), (60, 17), (20, 61))  # Each window is a share of the rows, up to a limit.
+_OF_RANGE = 4.0
 _WORST_CHANNELS = 3
 _IN_DEVIATIONS = 0.25  # The share of a departure's size that is measured in its own noise.
 _FEWEST_ROWS = 8
@@ -71,6 +72,7 @@ class ExpectedValue(EventOptions):
             self.errors_ = self.units_ * [
                 _error(*pair) for pair in zip(results, self.units_, strict=True)
             ]
+            self.ranges_ = np.array([np.ptp(result.observed) or 1.0 for result in results])
             self.windows_ = [min(len(unusual) // share, most) for share, most in _SMOOTHING]
         sides = {"down": slice(0, 1), "up": slice(1, 2), None: slice(2)}[self.direction]
         surprise = np.array([result.surprise[sides].max(axis=0) for result in results], "f4").T
@@ -85,9 +87,10 @@ class ExpectedValue(EventOptions):
         either = np.max([result.surprise.max(axis=0) for result in results], axis=0)
         wrong_way = (either > 1) & (curves["surprise"] <= 1)
         band = Band(expected, lower, upper, counters)
-        # A channel is to blame as far as such a miss is rare for it, however idle it is.
-        misses = np.abs([result.observed - result.usual for result in results]).T / self.errors_
-        blame = np.log1p(misses) * np.minimum(surprise, 1) ** 2 + 0.1 * np.log1p(surprise)
+        # A channel is to blame as far as such a miss is rare for it, and fills its plot.
+        misses = np.abs([result.observed - result.usual for result in results]).T
+        blame = np.log1p(misses / self.errors_) + _OF_RANGE * np.minimum(misses / self.ranges_, 1)
+        blame = blame * np.minimum(surprise, 1) ** 2 + 0.1 * np.log1p(surprise)
         for at, result in enumerate(results):
             if result.stuck is not None:
                 stuck = np.minimum(result.stuck, surprise[:, at])
