@@ -90,7 +90,9 @@ def test_the_channel_at_fault_comes_first():
     assert (
         tsad.detect(CASES["one_fault_among_hundreds_of_channels"]()[0]).found[0].channels[0] == "m7"
     )
-    assert tsad.detect(CASES["broken_relation_among_many"]()[0]).found[0].channels[0] == "m5"
+    for seed in range(4):
+        table, _ = CASES["broken_relation_among_many"](seed)
+        assert tsad.detect(table).found[0].channels[0] == "m5"
 
 
 @pytest.fixture(scope="module")

@@ -29,6 +29,7 @@ MEMBERS = (
     "joint",
     "joint_distance",
     "relation",
+    "stuck",
 )
 
 _EXCERPT = (2000, 4000)  # Rows: ten periods, within these limits.

@@ -28,11 +28,14 @@ class Roughness(TailBoundDetector):
     window: int = setting(17, "Rows over which steps are averaged.", low=1, search=(5, 100))
     side: Literal["both", "smoother"] = setting("both", "Whether larger steps count too.")
 
+    whole_windows_ = False  # As in models of format 1.
+
     @property
     def reach(self) -> int:
         return self.window + 1
 
     def _fit(self, segments: Segments) -> None:
+        self.whole_windows_ = True
         steps = np.concatenate([self._steps(segment) for segment in segments])
         self.usual_ = np.maximum(np.median(steps, axis=0), 0.1 * steps.mean(axis=0)) + 1e-6
         moves = np.abs(np.diff(np.concatenate(segments), axis=0))
@@ -57,7 +60,7 @@ class Roughness(TailBoundDetector):
         steps = np.abs(np.diff(x, axis=0)) if len(x) > 1 else np.zeros_like(x)
         means = moving_mean(np.concatenate([steps[:1], steps])[: len(x)], self.window)
         # A window that an end cuts short may lie between two beats, and so seem still.
-        half = min(self.window // 2 + 1, (len(x) - 1) // 2)
+        half = min(self.window // 2 + 1, (len(x) - 1) // 2) if self.whole_windows_ else 0
         return means[np.arange(len(x)).clip(half, len(x) - 1 - half)]
 
     def _departures(self, steps: FloatArray) -> FloatArray:

@@ -34,7 +34,7 @@ _FROZEN_SEARCH = {"longest": 256, "detail": 1}  # A stream waits for its longest
 _LONGEST_RADIUS = 512
 _LEANING = 0.55  # A surprise this large says which way a row went.
 _SUSPECT = 3.0
-_OWN_BLAME, _JOINT_BLAME = 0.4, 0.05
+_OWN_BLAME, _JOINT_BLAME = 0.4, 0.25
 
 
 class Auto(EventOptions, CalibratedEnsemble):
