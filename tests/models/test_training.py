@@ -57,7 +57,8 @@ def test_each_network_stops_early_when_validation_stops_improving(method, networ
         tsad.create(method, window=8, epochs=200, steps=4, patience=1, **members).fit(noise)
     assert 2 * networks <= len(epochs) < 50 * networks
     assert epochs[-1].metrics.get("member", 1) == networks
-    assert epochs[-1].loss >= epochs[-2].loss
+    before, last = (epoch.metrics.get("val_member_loss", epoch.loss) for epoch in epochs[-2:])
+    assert last >= before
 
 
 @pytest.mark.parametrize(
