@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from tsad.types import BoolArray, FloatArray, IntArray
+from tsad.kernels.robust import ROUNDING
+from tsad.kernels.windows import run_edges
+from tsad.types import FloatArray
 
 _MOST_FAULTS = 2  # More stretches of a like length are a habit.
 _ROOM, _ROOM_PER_REPEAT = 3.0, 20.0  # Where repeats are common, their runs vary more.
 _FEWEST_ROWS = 8
 _MOST_REPEATS = 0.9
 _LEAST_LIVE = 0.3
-_ROUNDING = 2e-6  # That of seven digits.
 
 
 def standstill(x: FloatArray, rate: float) -> FloatArray | None:
@@ -19,10 +20,12 @@ def standstill(x: FloatArray, rate: float) -> FloatArray | None:
     run from the first row on is a channel that is idle, as it may be again.
     """
     moves = np.diff(x)
-    starts, lengths = _runs(moves == 0)
+    starts, stops = run_edges(moves == 0)
+    lengths = stops - starts
     if not (still := (starts > 0) & (lengths >= _FEWEST_ROWS)).any():
         return None
-    straight = np.sort(_runs(np.abs(np.diff(moves)) <= _ROUNDING * np.abs(x[1:-1]))[1])[::-1]
+    first, last = run_edges(np.abs(np.diff(moves)) <= ROUNDING * np.abs(x[1:-1]))
+    straight = np.sort(last - first)[::-1]
     usual, live = straight[_MOST_FAULTS:], len(x) - straight[:_MOST_FAULTS].sum()
     repeats = (usual + 1).sum() / max(live, 1)
     if repeats > _MOST_REPEATS or live < _LEAST_LIVE * len(x):
@@ -37,9 +40,3 @@ def standstill(x: FloatArray, rate: float) -> FloatArray | None:
     for start, rows, most in zip(starts[still], lengths[still] + 1, longest[still], strict=True):
         surprise[start : start + rows] = 1 + np.log1p(rows / most)
     return surprise
-
-
-def _runs(mask: BoolArray) -> tuple[IntArray, IntArray]:
-    """Their starts and lengths."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2] - edges[::2]

@@ -7,6 +7,9 @@ import numpy as np
 from tsad.kernels.compiler import kernel
 from tsad.types import FloatArray
 
+ROUNDING = 2e-6
+"""The relative error of a value that was written with seven digits."""
+
 _SAMPLE = 4096
 _STRETCHES, _SHORTEST_STRETCH = 15, 12
 _GLITCH_ROWS, _GLITCH_ROOM = 6, 8  # So few rows, this many ranges past the rest, are glitches.

@@ -89,5 +89,11 @@ def moving_max(x: np.ndarray, radius: int) -> np.ndarray:
 
 def runs(mask: BoolArray) -> list[Span]:
     """The stretches over which a mask is true."""
+    starts, stops = run_edges(mask)
+    return list(zip(starts.tolist(), stops.tolist(), strict=True))
+
+
+def run_edges(mask: BoolArray) -> tuple[IntArray, IntArray]:
+    """The starts and stops of ``runs``, as arrays."""
     edges = np.flatnonzero(np.diff(np.asarray(mask, dtype=bool), prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+    return edges[::2], edges[1::2]

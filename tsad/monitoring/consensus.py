@@ -29,11 +29,10 @@ def decide(series: Any, channels: Any, limit: float) -> tuple[bool, bool]:
     earlier = max(series.alerts - series.firing - _FREE_ALERTS, 0.0)
     needed = 1 + _PER_ALERT * math.log2(len(channels)) * earlier
     if needed == 1:
-        series.alerts += unsettled and not series.firing
-        return unsettled, evidence > 0
-    flagged = evidence >= needed
-    series.calm = 0 if flagged else series.calm + 1
-    if not series.firing:
-        series.alerts += flagged
-        return flagged, flagged
-    return unsettled and series.calm < _QUIET_ROWS, flagged
+        firing, flagged = unsettled, evidence > 0
+    else:
+        flagged = evidence >= needed
+        series.calm = 0 if flagged else series.calm + 1
+        firing = unsettled and series.calm < _QUIET_ROWS if series.firing else flagged
+    series.alerts += firing and not series.firing
+    return firing, flagged

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tsad.kernels.compiler import kernel
+from tsad.kernels.robust import ROUNDING
 from tsad.monitoring import (
     calibration,
     consensus,
@@ -37,7 +38,6 @@ LEAP = 100
 
 _LARGEST = 1e100
 _PROVEN_RISES = 400  # A counter that falls twice running is then at fault.
-_ROUNDING = 2e-6  # That of seven digits.
 _LINEAR_SHARE = 0.16  # The scale is linear below this share of a typical value.
 _COOLING_ROWS = 75  # After an incident the bar is raised, so that alerts do not flap.
 _COOLING = 1.2
@@ -291,7 +291,7 @@ def _count_repeats(channel: Any, x: float) -> None:
             usual = min(channel.run, channel.long_flat) if channel.incident.kind == FLAT else 0.0
             channel.long_flat = max(channel.long_flat * 0.999, channel.run)
         channel.longest_run, channel.run = max(channel.longest_run, usual), 0
-    is_straight = change != 0 and abs(change - channel.last_change) <= _ROUNDING * abs(x)
+    is_straight = change != 0 and abs(change - channel.last_change) <= ROUNDING * abs(x)
     channel.straight, channel.last_change = channel.straight + 1 if is_straight else 0, change
     channel.longest_run = max(channel.longest_run, channel.straight)
 

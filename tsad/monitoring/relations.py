@@ -30,7 +30,7 @@ def relate(channels: Any, moments: Any, precision: Any) -> None:
         normal = normal and not channels[i].incident.open
     if rows % _REFIT_ROWS == 0 and rows >= max(WARM_UP, _ROWS_PER_CHANNEL * count):
         _invert(moments, precision)
-    residuals, worst = np.empty(count), 0.0
+    residuals, unexplained = np.empty(count), np.empty(count)
     for i in range(count):
         residuals[i] = channels[i].models[LEVEL].residual
     for i in range(count):
@@ -39,9 +39,10 @@ def relate(channels: Any, moments: Any, precision: Any) -> None:
             for j in range(count):
                 z += precision[i, j] * residuals[j]
             z /= math.sqrt(precision[i, i])
-        channels[i].unexplained, worst = z, max(worst, abs(z))
+        unexplained[i] = abs(z)
+    worst = unexplained.max()
     for i in range(count):
-        z, tail = abs(channels[i].unexplained), channels[i].relation
+        z, tail = unexplained[i], channels[i].relation
         z = min(z if z == worst else min(z, 3.0), _RELATION_CLIP)
         tail.value += _RELATION_RATE * (z - tail.value)
     if normal:

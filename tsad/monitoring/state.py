@@ -84,7 +84,7 @@ INCIDENT = _record(
 
 CHANNEL = _record(
     "unit origin shift undo step resolution least last_reading last_time rises falls low "
-    "last_value last_change run longest_run long_flat straight roughness unexplained "
+    "last_value last_change run longest_run long_flat straight roughness "
     "observed expected lower upper z",
     "readings rows counter falling fractional negative head stored period best flagged "
     "accepted overdue",

@@ -1,6 +1,5 @@
 """All channels at once: a vector autoregression, and the Mahalanobis distance of what it misses."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -27,7 +26,7 @@ _SMOOTHING = (5, 15, 61)
 _BATCH = 16_384
 _FLOOR = 0.55
 _LEVEL_RADIUS = 25
-_SHARES = np.array([0.5, 0.15, 0.55])
+_SHARES = np.array([0.5, 0.15, 0.55])  # Of the three distances, where there are training rows.
 _WILD = 6.0  # In deviations.
 
 
@@ -80,13 +79,14 @@ class Joint(Detector):
             [Tail.fit(moving_mean(curve[:known], w), w, 0.08 * w**-0.25) for w in _WINDOWS]
             for curve in _statistics(distances, blame)
         ]
-        scores, sizes = self._scores(*own), _smoothed(distances)
         if known < len(x):
             later = self._gram(x, starts, np.arange(known, len(x)))
             whole = total * (known / total[0, 0]) + later * ((len(x) - known) / later[0, 0])
             sizes = self._beyond_training(x, starts, distances, known, _solve(whole, width))
+        else:
+            sizes = _smoothed(distances)
         self.typical_ = float(np.median(sizes[:known]))
-        return replace(scores, members={"distance": sizes - self.typical_})
+        return self._scores(*own, sizes=sizes)
 
     def _beyond_training(
         self,
@@ -112,8 +112,7 @@ class Joint(Detector):
         rows, starts = np.arange(len(x)), np.zeros(len(x), dtype=int)
         x = self._standardised(x)
         distances, _, *own = self._judged(x, starts, rows, self.weights_, self.precision_)
-        sizes = _smoothed(distances) - self.typical_
-        return replace(self._scores(*own), members={"distance": sizes})
+        return self._scores(*own, sizes=_smoothed(distances))
 
     def _threshold(self, own: Scores, normal: bool) -> Threshold:
         return Threshold(0.0, 1.0)
@@ -185,7 +184,7 @@ class Joint(Detector):
         own[after[better]], shares[after[better]] = again[0][better], again[1][better]
         return distances, blame, own, shares
 
-    def _scores(self, distances: FloatArray, blame: FloatArray) -> Scores:
+    def _scores(self, distances: FloatArray, blame: FloatArray, *, sizes: FloatArray) -> Scores:
         surprise = np.zeros(len(distances))
         for curve, tails in zip(_statistics(distances, blame), self.tails_, strict=True):
             z = ((curve - tails[0].centre) / tails[0].size).clip(-6, 6)
@@ -201,7 +200,7 @@ class Joint(Detector):
                 mark_stretches(scores, z, window, _FLOOR, surprise)
         channels = np.zeros((len(blame), len(self.channels_)), dtype=np.float32)
         channels[:, self.columns_] = blame
-        return Scores(surprise, channels=channels)
+        return Scores(surprise, {"distance": sizes - self.typical_}, channels)
 
 
 def _segment_starts(segments: Segments) -> IntArray:

@@ -116,13 +116,10 @@ def delineation(features: Features, radius: int, frozen: bool) -> Delineation:
         bar = least + per_misfit * misfit * (10 if several else 1) + per_shape * features.shaped
         return float(from_surprise(bar))
 
-    bars = {
-        "joint_distance": (0.45 if frozen else 0.33)
-        if trained
-        else 1.2
-        if features.wide
-        else np.inf
-    }
+    if trained:
+        bars = {"joint_distance": 0.45 if frozen else 0.33}
+    else:
+        bars = {"joint_distance": 1.2 if features.wide else np.inf}
     bars["joint"] = surprise(1.3, 0.5 if features.wide else 0.02)
     if not several:
         bars |= {"expected_value": surprise(1.05, 0.3), "roughness": 1.0, "relation": 1.2}
