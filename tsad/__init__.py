@@ -7,7 +7,7 @@ from tsad import _aliases
 from tsad._lazy import lazy_attributes
 from tsad.errors import InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # In a checkout, models/, augment/, callbacks/ and configs/ lie beside this package, not in it.
 if not (Path(__file__).parent / "configs").is_dir():
