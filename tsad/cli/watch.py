@@ -157,7 +157,7 @@ def _text(file: Path | None, reading: ReadOptions, report: "Report", follow: boo
 def _prometheus(url: str, query: str, step: str | None, since: str | None) -> "Source":
     from tsad.monitoring.endpoint import Endpoint
     from tsad.monitoring.prometheus import seconds
-    from tsad.monitoring.sources import PrometheusSource
+    from tsad.monitoring.prometheus_source import PrometheusSource
 
     spacing, span = (None if text is None else seconds(text) for text in (step, since))
     if spacing is not None and spacing < 0.01:
@@ -169,7 +169,7 @@ def _mqtt(
     url: str, topics: list[str], reading: ReadOptions, report: "Report", durable: bool
 ) -> "Source":
     from tsad.monitoring.endpoint import Endpoint
-    from tsad.monitoring.sources import MqttSource
+    from tsad.monitoring.mqtt_source import MqttSource
 
     broker = Endpoint("MQTT", url if "://" in url else f"mqtt://{url}", ("mqtt", "mqtts", "tcp"))
     return MqttSource(broker, topics, reading, report, durable)

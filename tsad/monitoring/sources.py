@@ -1,4 +1,4 @@
-"""Where rows come from: standard input, a file, Prometheus or MQTT.
+"""What a source of rows is, and the sources of text: standard input and files.
 
 A source yields a batch at least a few times a second, if only an empty one, so that whoever reads
 it can stop and save in time. It starts from the ``position`` of the last batch that was taken.
@@ -13,11 +13,10 @@ import re
 import sys
 import threading
 import time
-import uuid
 import zlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
@@ -28,10 +27,8 @@ from tsad.errors import InputError
 from tsad.io import limits
 from tsad.io.options import ReadOptions
 from tsad.io.parsing.cells import is_value
-from tsad.monitoring import prometheus
-from tsad.monitoring.endpoint import Endpoint, Refused, Unavailable, back_off
 from tsad.monitoring.fleet import Report
-from tsad.monitoring.lines import JsonParser, LineParser
+from tsad.monitoring.lines import LineParser
 from tsad.monitoring.rows import Batch, from_stamps
 
 log = logging.getLogger("tsad")
@@ -41,8 +38,6 @@ Batches = Generator[Batch, None, None]
 
 _WAIT = 0.2
 _CHUNK = 1 << 18
-_MESSAGES_WAITING = 100_000
-_BACKFILL_STEPS = 20_160
 
 
 class Source(Protocol):
@@ -224,176 +219,3 @@ def _renamed(path: Path, place: Position | None) -> Path | None:
                 with other.open("rb") as file:
                     return other if _continues(file, place) else None
     return None
-
-
-@dataclass
-class PrometheusSource:
-    """Backfills a query's history, then polls it. Each label set is a series."""
-
-    server: Endpoint
-    query: str
-    step: float | None = None
-    since: float | None = None
-    up: bool = False
-
-    def read(self, position: Position) -> Batches:
-        return _in_background(partial(self._poll, position))
-
-    def _poll(self, position: Position, stop: threading.Event) -> Iterator[Batch]:
-        step, done = self.step or position.get("step"), position.get("done")
-        backfilling, failures, answered = position.get("backfilling", True), 0, False
-        while not stop.is_set():
-            try:
-                step = step or prometheus.sample_step(self.server, self.query, time.time())
-                end = time.time() - min(step, 10.0)  # A scrape takes a while to be stored.
-                oldest = end - (self.since if self.since is not None else _BACKFILL_STEPS * step)
-                start = max(oldest, 0) if done is None else done + step / 2
-                for done, page in prometheus.pages(self.server, self.query, start, end, step):
-                    answered = True
-                    at = {"step": step, "done": done, "backfilling": backfilling}
-                    yield _page_batch(page, done, backfilling, at)
-                if backfilling:
-                    backfilling, done = False, end if done is None else done
-                    yield Batch(position={"step": step, "done": done, "backfilling": False})
-                self.up, failures = True, 0
-                stop.wait(min(step / 2, 5.0))
-            except (Unavailable, Refused) as error:
-                if isinstance(error, Refused) and not answered:
-                    raise
-                if not failures:
-                    log.warning("%s; trying again.", str(error).rstrip("."))
-                self.up, failures = False, failures + 1
-                stop.wait(back_off(failures))
-
-
-def _page_batch(page: prometheus.Page, end: float, backfill: bool, position: Position) -> Batch:
-    series = [
-        name for labels, rows in page for name in [prometheus.series_name(labels)] * len(rows)
-    ]
-    samples = np.array([sample for _, rows in page for sample in rows], dtype=float).reshape(-1, 2)
-    values, times = samples[:, 1:].copy(), np.repeat(samples[:, :1], 2, axis=1)
-    batch = Batch(series, ("value",), values, times, "zoned", until=end, position=position)
-    return replace(batch, purpose="backfill") if backfill else batch
-
-
-def _in_background(produce: Callable[[threading.Event], Iterator[Batch]]) -> Batches:
-    """A slow server must not hold up saving and stopping."""
-    waiting: queue.Queue[Batch | Exception] = queue.Queue(2)
-    stop = threading.Event()
-
-    def work() -> None:
-        try:
-            for batch in produce(stop):
-                waiting.put(batch)
-                if stop.is_set():
-                    return
-        except Exception as error:
-            waiting.put(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    try:
-        while True:
-            try:
-                item = waiting.get(timeout=_WAIT)
-            except queue.Empty:
-                item = Batch()
-            if isinstance(item, Exception):
-                raise item
-            yield item
-    finally:
-        stop.set()
-
-
-@dataclass
-class MqttSource:
-    """Messages that are a number or a JSON object. Each topic is a series, unless fields name it.
-
-    With ``durable``, the broker keeps messages while the monitor is away. A message is
-    acknowledged only after its batch has been taken.
-    """
-
-    broker: Endpoint
-    topics: list[str]
-    options: ReadOptions
-    report: Report
-    durable: bool = False
-    up: bool = False
-    _waiting: "queue.Queue[tuple[Any, float]]" = field(default_factory=queue.Queue)
-
-    def read(self, position: Position) -> Batches:
-        name = position.get("client") or f"tsad-{uuid.uuid4().hex[:16]}"
-        client, parser, latest = self._client(name), JsonParser(self.options, self.report), 0.0
-        yield Batch(position={"client": name})
-        client.loop_start()
-        try:
-            while True:
-                started, messages = time.monotonic(), []
-                with suppress(queue.Empty):
-                    messages.append(self._waiting.get(timeout=_WAIT))
-                waited = min(time.monotonic() - started, _WAIT)
-                messages += [self._waiting.get() for _ in range(min(self._waiting.qsize(), 5000))]
-                texts = []
-                for message, arrival in messages:
-                    latest = max(arrival, latest + 1e-5)
-                    texts.append((message.payload.decode(errors="replace"), message.topic, latest))
-                yield from parser.parse_messages(texts)
-                for message, _ in messages:
-                    client.ack(message.mid, message.qos)
-                if waited > 0.001:
-                    yield Batch(waited=waited)
-        finally:
-            client.disconnect()
-            client.loop_stop()
-
-    def _client(self, name: str) -> Any:
-        try:
-            from paho.mqtt import client as mqtt
-            from paho.mqtt.enums import CallbackAPIVersion
-        except ImportError:
-            raise InputError('MQTT needs the live extra: pip install ".[live]".') from None
-        for topic in self.topics:
-            *levels, last = topic.split("/")
-            wild = [level for level in (*levels, last) if "+" in level or "#" in level]
-            if not topic or "#" in levels or any(len(level) > 1 for level in wild):
-                raise InputError(
-                    f"{topic!r} is not an MQTT topic, such as plant/+/flow or plant/#."
-                )
-        client = mqtt.Client(CallbackAPIVersion.VERSION2, name, not self.durable, manual_ack=True)
-        if login := self.broker.login():
-            client.username_pw_set(*login)
-        if secure := self.broker.parts.scheme == "mqtts":
-            client.tls_set()
-        told = False
-
-        def down(reason: object) -> None:
-            nonlocal told
-            if not told:
-                log.warning("%s %s; trying again.", self.broker, reason)
-            self.up, told = False, True
-
-        def connected(client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
-            nonlocal told
-            if reason.is_failure:
-                down(f"refused the connection: {reason}")
-            else:
-                client.subscribe([(topic, 1) for topic in self.topics])
-                told = False
-
-        def subscribed(client: Any, data: Any, number: int, reasons: Any, properties: Any) -> None:
-            self.up = not any(reason.is_failure for reason in reasons)
-            verdict = "Subscribed to %s." if self.up else "%s refused a topic."
-            log.warning(verdict, self.broker)
-
-        def received(client: Any, data: Any, message: Any) -> None:
-            if self._waiting.qsize() < _MESSAGES_WAITING:
-                self._waiting.put((message, time.time()))
-            else:
-                client.ack(message.mid, message.qos)
-                self.report("overflow", "Skipped a message: too many are waiting.", 1)
-
-        client.on_connect, client.on_subscribe, client.on_message = connected, subscribed, received
-        client.on_connect_fail = lambda *_: down("cannot be reached")
-        client.on_disconnect = lambda *about: down("went away") if about[3].is_failure else None
-        client.reconnect_delay_set(1, 30)
-        client.connect_async(self.broker.host, self.broker.port or (8883 if secure else 1883))
-        return client
