@@ -9,6 +9,7 @@ from importlib import import_module
 import typer
 
 from tsad import __version__
+from tsad.cli.repeats import Command
 from tsad.errors import InputError
 from tsad.store.atomic import WriteError
 
@@ -49,7 +50,7 @@ def _application(names: Sequence[str]) -> typer.Typer:
     application.callback(invoke_without_command=True)(_overview)
     for name in names:
         module = import_module(f"tsad.cli.{COMMANDS[name]}")
-        application.command(name, **getattr(module, "OPTIONS", {}))(module.command)
+        application.command(name, cls=Command, **getattr(module, "OPTIONS", {}))(module.command)
     return application
 
 
