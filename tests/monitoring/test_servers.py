@@ -1,28 +1,16 @@
 import json
 import signal
-import time
 
-import numpy as np
 import pytest
 from paho.mqtt import publish
 from prometheus_client import CollectorRegistry, Gauge, start_http_server
 
 import tsad
 from tests import servers
-from tests.servers import eventually, free_port, watching
+from tests.servers import eventually, free_port, healthy, history, watching
 from tsad.monitoring import alerts
 from tsad.monitoring.destinations import Alertmanager, Webhook
 from tsad.monitoring.prometheus import look_back, seconds
-
-
-def history(values, step, labels, name="load"):
-    end = int(time.time()) // step * step
-    stamps = range(end - step * (len(values) - 1), end + 1, step)
-    return "".join(f"{name}{{{labels}}} {x} {at}\n" for x, at in zip(values, stamps, strict=True))
-
-
-def healthy(rows):
-    return 50 + np.random.default_rng(0).normal(size=rows).clip(-3, 3)
 
 
 def alert(series="pump", time=0):

@@ -1,7 +1,6 @@
 """``tsad detect``: the main job."""
 
 import os
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tsad.cli import options, pipeline, terminal
-from tsad.cli.reading import with_reading
+from tsad.cli.reading import read_query, with_reading
 from tsad.errors import InputError
 from tsad.io.options import ReadOptions
 
@@ -45,6 +44,10 @@ def command(
     query: Annotated[
         str | None, typer.Option(metavar="PROMQL", help="What to ask --prometheus for.")
     ] = None,
+    step: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Between rows of --query.", show_default="chosen"),
+    ] = None,
     as_json: pipeline.Json = False,
     fail_on_anomaly: pipeline.FailOnAnomaly = False,
     since: pipeline.Since = None,
@@ -69,6 +72,8 @@ def command(
 
     if bool(files) == (prometheus is not None) or (prometheus is None) != (query is None):
         raise InputError("Name the data: either FILE..., or --prometheus URL with --query PROMQL.")
+    if step is not None and prometheus is None:
+        raise InputError("--step needs --prometheus.")
     recent = since if prometheus is None else None
     plan = pipeline.Pipeline(
         out,
@@ -102,29 +107,12 @@ def command(
             raise InputError(f"{feedback} has no marks to learn from; mark some events first.")
         named += [feedback / ARCHIVE, feedback / MARKS]
     return plan.run(
-        files or _look_back(str(prometheus), str(query), since or "14d", reading, peers),
+        files or read_query(str(prometheus), str(query), since or "14d", step, reading, peers),
         partial(_detect, method, given, train_rows, reviewed),
         [method, every_setting, train_rows, list(map(fingerprint, named))],
         reading,
         keep=[config, ignore],
     )
-
-
-def _look_back(
-    url: str, query: str, since: str, reading: ReadOptions, apart: bool
-) -> "dict[str, Recording]":
-    """The query's label sets as the channels of one series, or else each as a series ``apart``."""
-    from tsad.io.reader import read
-    from tsad.monitoring.prometheus import look_back
-
-    table = look_back(url, query, since)
-    if not apart:
-        return {"": replace(read(table, reading), name=query)}
-    found = {}
-    for name in table.columns[1:]:
-        own = table[["time", name]].dropna().set_axis(["time", "value"], axis=1)
-        found[name] = replace(read(own), name=f"{query}, {name}")
-    return found
 
 
 def _detect(

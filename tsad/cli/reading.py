@@ -2,12 +2,17 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from functools import wraps
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tsad.errors import InputError
 from tsad.io.options import ReadOptions
+
+if TYPE_CHECKING:
+    from tsad.data.recording import Recording
 
 
 def _option(kind: Any, help: str, *names: str, metavar: str | None = None) -> Any:
@@ -67,3 +72,43 @@ def with_reading(*without: str) -> Callable[[Callable[..., Any]], Callable[..., 
         return run
 
     return decorate
+
+
+def read_query(
+    url: str, query: str, since: str, step: str | None, reading: ReadOptions, apart: bool
+) -> "dict[str, Recording]":
+    """The label sets of a Prometheus query, as the channels of one series.
+
+    With ``reading.group_by`` there is a series for each value of those labels, and else with
+    ``apart`` one for each label set.
+    """
+    from tsad.data.read_log import listing, quote
+    from tsad.io.reader import read
+    from tsad.monitoring.prometheus import look_back, series_name
+
+    table = look_back(url, query, since, step)
+    label_sets, notes, table.attrs = table.attrs["labels"], table.attrs["notes"], {}
+    keys = [key.strip() for key in reading.group_by.split(",")] if reading.group_by else []
+    known = sorted({key for labels in label_sets.values() for key in labels})
+    if unknown := [key for key in keys if key not in known]:
+        others = f"; its labels are {listing(known)}" if known else ""
+        raise InputError(f"The query's answer has no label {quote(unknown[0])}{others}.")
+    groups: dict[tuple[str, ...], dict[str, str]] = {}
+    for column, labels in sorted(label_sets.items()):
+        if keys:
+            rest = {key: value for key, value in labels.items() if key not in keys}
+            values = tuple(labels.get(key, "unnamed") for key in keys)
+            groups.setdefault(values, {})[column] = series_name(rest)
+        else:
+            groups.setdefault((column,) * apart, {})[column] = "value" if apart else column
+    found = {}
+    for values, channels in groups.items():
+        name = "-".join(values)
+        while name in found:  # As x-1 with 2, and x with 1-2.
+            name += "+"
+        own = table[["time", *channels]].dropna(how="all", subset=list(channels))
+        own = own.set_axis(["time", *channels.values()], axis=1)
+        recording = read(own, replace(reading, group_by=None) if keys or not apart else None)
+        title = f"{query}, {name}" if name else query
+        found[name] = replace(recording, name=title, repairs=(*recording.repairs, *notes))
+    return found

@@ -19,6 +19,7 @@ from tsad.io.options import ReadOptions
 
 if TYPE_CHECKING:
     from tsad.monitoring.fleet import Report
+    from tsad.monitoring.health import Problems
     from tsad.monitoring.sources import Source
 
 _NOT_TEXT = (
@@ -57,6 +58,10 @@ def command(
     since: Annotated[
         str | None,
         _option("Sources", "DURATION", "How far to backfill.", show_default="20,160 steps"),
+    ] = None,
+    delay: Annotated[
+        str | None,
+        _option("Sources", "DURATION", "Wait this long for a step's samples.", show_default="10s"),
     ] = None,
     mqtt: Annotated[str | None, _option("Sources", "URL", "Subscribe at this broker.")] = None,
     topic: Annotated[list[str] | None, _option("Sources", "T", "May be repeated.")] = None,
@@ -103,20 +108,23 @@ def command(
 
         from tsad.monitoring import checkpoints, destinations, exporter
         from tsad.monitoring.fleet import Fleet, Shard
+        from tsad.monitoring.health import Problems
         from tsad.monitoring.prometheus import seconds
-        from tsad.monitoring.service import Problems, ScoreFile, Service
+        from tsad.monitoring.service import ScoreFile, Service
         from tsad.monitoring.sources import read_history
         from tsad.store.atomic import check_target
 
         if sum(given is not None for given in (file, prometheus, mqtt)) > 1:
             raise InputError("Give one source: a file, --prometheus or --mqtt.")
-        if (prometheus is None) != (query is None) or (prometheus is None and (step or since)):
-            raise InputError("--prometheus needs --query, and --query, --step and --since need it.")
+        if prometheus is None and any((query, step, since, delay)):
+            raise InputError("--query, --step, --since and --delay need --prometheus.")
+        if prometheus is not None and query is None:
+            raise InputError("--prometheus needs --query.")
         if (mqtt is None) != (not topic):
             raise InputError("--mqtt and --topic go together.")
         problems = Problems()
         if prometheus is not None and query is not None:
-            source = _prometheus(prometheus, query, step, since)
+            source = _prometheus(prometheus, query, problems, step, since, delay)
         elif mqtt is not None:
             source = _mqtt(mqtt, topic or [], reading, problems, durable=state is not None)
         else:
@@ -154,15 +162,21 @@ def _text(file: Path | None, reading: ReadOptions, report: "Report", follow: boo
     return TextSource(path, reading, report, follow)
 
 
-def _prometheus(url: str, query: str, step: str | None, since: str | None) -> "Source":
+def _prometheus(
+    url: str,
+    query: str,
+    problems: "Problems",
+    step: str | None,
+    since: str | None,
+    delay: str | None,
+) -> "Source":
     from tsad.monitoring.endpoint import Endpoint
-    from tsad.monitoring.prometheus import seconds
+    from tsad.monitoring.prometheus import seconds, step_seconds
     from tsad.monitoring.prometheus_source import PrometheusSource
 
-    spacing, span = (None if text is None else seconds(text) for text in (step, since))
-    if spacing is not None and spacing < 0.01:
-        raise InputError("--step must be at least 10ms.")
-    return PrometheusSource(Endpoint("Prometheus", url), query, spacing, span)
+    spacing = None if step is None else step_seconds(step)
+    span, wait = (None if text is None else seconds(text) for text in (since, delay))
+    return PrometheusSource(Endpoint("Prometheus", url), query, problems, spacing, span, wait)
 
 
 def _mqtt(

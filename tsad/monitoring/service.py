@@ -18,6 +18,7 @@ from tsad.monitoring.alerts import Alert
 from tsad.monitoring.checkpoints import Checkpoints
 from tsad.monitoring.destinations import Webhook
 from tsad.monitoring.fleet import Fleet
+from tsad.monitoring.health import Problems
 from tsad.monitoring.monitor import Answer
 from tsad.monitoring.rows import Batch, Timing, time_value
 from tsad.monitoring.sources import Source
@@ -26,30 +27,7 @@ from tsad.types import FloatArray
 
 log = logging.getLogger("tsad")
 
-_TOLD_A_MINUTE = 20
 _DRAIN_SECONDS, _DRAIN_WHEN_STOPPED = 15.0, 3.0
-
-
-class Problems:
-    """Counts the rows that could not be used, and tells of only so many in a minute."""
-
-    def __init__(self) -> None:
-        self.counts = Counter(late=0, malformed=0, over_limit=0)
-        self._told: Counter[str] = Counter()
-        self._since = time.monotonic()
-
-    def __call__(self, reason: str, sentence: str, rows: int) -> None:
-        if time.monotonic() > self._since + 60:
-            self._told, self._since = Counter(), time.monotonic()
-        self.counts[reason] += rows
-        self._told[reason] += 1
-        if self._told[reason] <= _TOLD_A_MINUTE:
-            more = " More like this are only counted." * (self._told[reason] == _TOLD_A_MINUTE)
-            log.warning("%s%s", sentence, more)
-
-    def summary(self) -> str:
-        parts = (f"{n:,} {reason.replace('_', ' ')}" for reason, n in self.counts.items() if n)
-        return ", ".join(parts)
 
 
 class ScoreFile:
