@@ -13,6 +13,9 @@ HOUR, DAY = 3600.0, 86_400.0
 WEEK, YEAR = 7 * DAY, 365.2425 * DAY
 MONDAY = np.datetime64("1969-12-29")
 
+# The bare code has only the days that Scotland shares, and so lacks two that most people have off.
+_USUAL_REGIONS = {"GB": "ENG", "GBR": "ENG", "UK": "ENG"}
+
 
 @dataclass(frozen=True, eq=False)
 class Clock:
@@ -65,13 +68,20 @@ class Clock:
 
 
 def holiday_dates(code: str, years: list[int]) -> np.ndarray:
+    """The public holidays of a country, or of a region by its code or name, in any letter case."""
     from holidays import country_holidays
 
     country, _, region = code.upper().partition("-")
     try:
-        days = country_holidays(country, subdiv=region or None, years=years)
+        calendar = country_holidays(country)
     except (NotImplementedError, ValueError) as error:
         raise InputError(
             f"No holidays are known for {code!r}; give a code such as US, GB or DE-BY."
         ) from error
-    return np.array(sorted(days), dtype="M8[D]")
+    if region := region or _USUAL_REGIONS.get(country, ""):
+        names = (*calendar.subdivisions_aliases, *calendar.subdivisions)
+        if (known := {name.casefold(): name for name in names}.get(region.casefold())) is None:
+            choices = ", ".join([country, *(f"{country}-{n}" for n in calendar.subdivisions)])
+            raise InputError(f"No holidays are known for {code!r}; give one of {choices}.")
+        region = known
+    return np.array(sorted(country_holidays(country, region or None, years)), dtype="M8[D]")
