@@ -59,13 +59,15 @@ class Result(Run):
         normalisation: str | None = None,
         weights: Mapping[str, float] | None = None,
         sensitivity: float | None = None,
+        min_confidence: float | None = None,
         dynamic: bool | None = None,
         reset: bool = False,
     ) -> Self:
         """Join the stored member scores another way, or move the threshold. No detector runs.
 
-        ``dynamic`` chooses a threshold that follows the scores. What is not given stays as it is,
-        and ``reset`` first goes back to what the detector gave.
+        ``min_confidence`` leaves out the events that are less sure, and ``dynamic`` chooses a
+        threshold that follows the scores. What is not given stays as it is, and ``reset`` first
+        goes back to what the detector gave.
         """
         asked = {name: value for name, value in locals().items() if name != "self"}
         return rerank(self, **asked)
@@ -104,18 +106,7 @@ class Result(Run):
 
     def with_marks(self, marks: Marks) -> Self:
         """This result under other marks, such as an earlier result's ``feedback``."""
-        marked, known = replace(self, feedback=marks), vars(self)
-        vars(marked).update({name: known[name] for name in ("band", "detected") if name in known})
-        if "found" in known:  # Verdicts on whole events change none, so the cached ones stand.
-            added = marks.keys() - self.feedback.keys()
-            whole = added <= {event.span for event in self.found}
-            if (
-                whole
-                and marks.keys() >= self.feedback.keys()
-                and (marked.listed == self.listed).all()
-            ):
-                vars(marked)["found"] = self.found
-        return marked
+        return replace(self, feedback=marks)
 
     def learn(self) -> Self:
         """Learn from the marks. ``changes`` then says what changed, and which mark caused it.
@@ -180,8 +171,8 @@ def detect(
     """Find the anomalies in a path, array, list, tensor, Series or DataFrame.
 
     ``train_rows`` says that the leading rows are believed normal, and ``jobs`` caps the cores.
-    ``params`` are the method's settings, such as ``sensitivity``, and the reading options, such
-    as ``columns``, ``time_column`` and ``label_column``.
+    ``params`` are the method's settings, such as ``sensitivity`` and ``min_confidence``, and the
+    reading options, such as ``columns``, ``time_column`` and ``label_column``.
     """
     from tsad.detectors.registry import create
     from tsad.io.reader import ReadOptions, read

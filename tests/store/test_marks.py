@@ -43,7 +43,7 @@ def test_a_missed_anomaly_becomes_an_event_and_keeps_its_note(run, tmp_path):
     assert listed(opened) == [(1000, 1049, ""), (2000, 2009, "real"), (3000, 3049, "")]
     assert opened.flags[2000:2010].all() and opened.events.note.iloc[-1] == '=valve, "stuck"'
     written = pd.read_csv(tmp_path / "events.csv")
-    assert list(written)[-2:] == ["verdict", "note"]
+    assert list(written)[-4:-2] == ["verdict", "note"]
     assert written.note.iloc[-1] == '\'=valve, "stuck"'
     assert listed(run) == [(1000, 1049, ""), (3000, 3049, "")]
 

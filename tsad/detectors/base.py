@@ -14,13 +14,16 @@ from tsad.data.recording import Recording
 from tsad.data.scaling import Scaler, Scaling
 from tsad.detectors.settings import declared_settings, setting
 from tsad.errors import InputError
+from tsad.events.confidence import checked_min_confidence, confident_flags
 from tsad.io.reader import read
 from tsad.scoring.scores import FitInfo, Scores
-from tsad.thresholds.threshold import Threshold
+from tsad.thresholds.threshold import Threshold, decision_scores
 from tsad.types import BoolArray, FloatArray, Segments
 
 MIN_ROWS = 16
 """The fewest rows that any method can learn from."""
+
+_NEED_NO_FIT = {"sensitivity", "min_confidence"}
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,9 @@ class Detector(_Declarative):
     scaling: Scaling = setting("zscore", "How each channel is scaled, from the training data.")
     sensitivity: float = setting(1.0, "Above 1 flags more, below 1 flags less.", low=1e-3)
     seed: int = setting(0, "Seed of every random choice.", low=0, high=2**32 - 1)
+    min_confidence: float = setting(
+        0.0, "Leave out events whose chance of being real is lower.", low=0, high=1
+    )
 
     def __post_init__(self) -> None:
         for name, declared in declared_settings(type(self)).items():
@@ -101,7 +107,10 @@ class Detector(_Declarative):
     @property
     @abstractmethod
     def reach(self) -> int:
-        """After ``fit``, rows farther away than this change neither a row's score nor its flag."""
+        """After ``fit``, rows farther away than this change neither a row's score nor its flag.
+
+        Only ``min_confidence`` looks farther, since it judges a whole event by its peak.
+        """
 
     def _fit_score(self, segments: Any, request: FitRequest) -> Scores:
         """Fit, and score the training data. One that remembers it keeps windows off themselves."""
@@ -151,16 +160,25 @@ class Detector(_Declarative):
         recording = self._read_new(data)
         return recording.to_input(self.explain(recording).ranking, fill=self.threshold_.typical)
 
-    def flag(self, data: Any, sensitivity: float | None = None) -> BoolArray:
-        """Which rows are anomalous. Changing the sensitivity needs no new fit."""
-        recording = self._read_new(data)
-        level = self.sensitivity if sensitivity is None else sensitivity
-        return recording.to_input(
-            self.threshold_.flags(self.explain(recording).scores, level), False
-        )
+    def flag(
+        self, data: Any, sensitivity: float | None = None, min_confidence: float | None = None
+    ) -> BoolArray:
+        """Which rows belong to an event. Neither setting needs a new fit."""
+        return _scores_and_flags(self, data, sensitivity, min_confidence)[1]
+
+    def decision_scores(
+        self, data: Any, sensitivity: float | None = None, min_confidence: float | None = None
+    ) -> FloatArray:
+        """One value per input row, which exceeds ``threshold()`` exactly where ``flag`` is true.
+
+        They are those of ``score``, except where a rule about whole events overrules a row's own
+        score, as ``min_duration`` does. There they lie at the threshold, or just above it.
+        """
+        scores, flags = _scores_and_flags(self, data, sensitivity, min_confidence)
+        return decision_scores(scores, flags, self.threshold(sensitivity))
 
     def threshold(self, sensitivity: float | None = None) -> float:
-        """The score above which a row is flagged."""
+        """The value that a row's ``decision_scores`` must exceed for it to be flagged."""
         self._require_fitted()
         return self.threshold_.threshold(self.sensitivity if sensitivity is None else sensitivity)
 
@@ -208,19 +226,25 @@ class Detector(_Declarative):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The settings as they were asked for."""
-        return {name: getattr(self, name) for name in declared_settings(type(self))}
+        """The settings as they were asked for.
+
+        A ``min_confidence`` of 0 is left out, since finished work is known by these settings.
+        """
+        settings = {name: getattr(self, name) for name in declared_settings(type(self))}
+        if not self.min_confidence:
+            del settings["min_confidence"]
+        return settings
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The settings, as scikit-learn asks for them."""
-        return self.settings
+        return self.settings | {"min_confidence": self.min_confidence}
 
     def set_params(self, **settings: Any) -> Self:
-        """Change settings. Changing any but the sensitivity forgets the fit."""
-        if unknown := settings.keys() - self.settings.keys():
+        """Change settings. Any but ``sensitivity`` and ``min_confidence`` forgets the fit."""
+        if unknown := settings.keys() - self.get_params().keys():
             raise InputError(f"The method {self.name} has no setting {min(unknown)!r}.")
-        checked = type(self)(**self.settings | settings).settings
-        if settings.keys() - {"sensitivity"}:
+        checked = type(self)(**self.settings | settings).get_params()
+        if settings.keys() - _NEED_NO_FIT:
             vars(self).clear()
         vars(self).update(checked)
         return self
@@ -319,3 +343,17 @@ class Detector(_Declarative):
     def _require_fitted(self) -> None:
         if not (hasattr(self, "threshold_") and hasattr(self, "scaler_")):
             raise InputError(f"This {self.name} detector is not fitted; call fit first.")
+
+
+def _scores_and_flags(
+    model: Detector, data: Any, sensitivity: float | None, min_confidence: float | None
+) -> tuple[FloatArray, BoolArray]:
+    """Both by input row."""
+    least = checked_min_confidence(min_confidence, model.min_confidence)
+    recording = model._read_new(data)
+    scoring, threshold = model.explain(recording), model.threshold_
+    flags = threshold.flags(
+        scoring.scores, model.sensitivity if sensitivity is None else sensitivity
+    )
+    flags = confident_flags(flags, scoring, threshold, recording.cuts, least)
+    return recording.to_input(scoring.ranking, threshold.typical), recording.to_input(flags, False)

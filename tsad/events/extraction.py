@@ -1,5 +1,6 @@
 """From flagged rows to events: when, how strong, what kind, which channels and which members."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from tsad.data.timeaxis import TimeAxis
 from tsad.events.departure import Departure, measure_departure
 from tsad.events.diagnosis import diagnose
 from tsad.events.kinds import Kind
+from tsad.events.spans import event_spans, span_peaks
 from tsad.scoring.aggregation import AggregationConfig
 from tsad.scoring.normalise import Normaliser
 from tsad.scoring.scores import Scores
@@ -44,6 +46,8 @@ class Event:
     """The unflagged working rows most like ``view`` in the first channel, if there are any."""
     departure: Departure = Departure()
     """What the first channel did, against what was expected of it."""
+    confidence: float = math.nan
+    """The chance that it is a real incident. A run fills it in, from its threshold and marks."""
 
 
 def find_events(
@@ -57,12 +61,12 @@ def find_events(
     spans, input_rows = _flagged_spans(recording, flags)
     if not len(spans):
         return []
-    blame = None if scoring.channels is None else _peaks(scoring.channels, spans)
+    blame = None if scoring.channels is None else span_peaks(scoring.channels, spans)
     diagnoses = diagnose(recording, flags, spans, blame)
     names, shares = _member_shares(
         scoring, spans, aggregation or AggregationConfig(), rankings or {}
     )
-    strengths = _peaks(scoring.scores, spans).tolist()
+    strengths = span_peaks(scoring.scores, spans).tolist()
     events = []
     for span, rows, strength, found, share in zip(
         spans.tolist(), input_rows, strengths, diagnoses, shares, strict=True
@@ -92,7 +96,7 @@ def find_events(
 
 
 def event_rows(events: list[Event], time: TimeAxis) -> dict[str, Any]:
-    """The columns of ``events.csv``."""
+    """The leading columns of ``events.csv``, to which a run adds its own."""
 
     def column(name: str, dtype: type = np.int64) -> np.ndarray:
         return np.array([getattr(event, name) for event in events], dtype=dtype)
@@ -115,22 +119,12 @@ def event_rows(events: list[Event], time: TimeAxis) -> dict[str, Any]:
 
 def _flagged_spans(recording: Recording, flags: BoolArray) -> tuple[IntArray, list[IntArray]]:
     """The flagged spans ``(events, 2)`` that hold input rows, and those rows, oldest first."""
-    joined = flags & np.insert(flags[:-1], 0, False)
-    joined[list(recording.cuts)] = False
-    starts = np.flatnonzero(flags & ~joined)
-    stops = np.flatnonzero(flags & ~np.append(joined[1:], False)) + 1
     rows = np.flatnonzero(recording.to_input(flags, fill=False))
     rows = rows[np.argsort(recording.position[rows], kind="stable")]
-    spans = np.stack([starts, stops], axis=1)
+    spans = event_spans(flags, recording.cuts)
     edges = np.searchsorted(recording.position[rows], spans)
     held = edges[:, 1] > edges[:, 0]
     return spans[held], [rows[first:last] for first, last in edges[held].tolist()]
-
-
-def _peaks(curve: FloatArray, spans: IntArray) -> FloatArray:
-    """The highest value inside each of some spans that are in order and do not overlap."""
-    edges = spans.ravel()
-    return np.maximum.reduceat(curve, edges[edges < len(curve)])[::2]
 
 
 def _member_shares(
@@ -146,7 +140,7 @@ def _member_shares(
     for column, name in enumerate(names):
         curve = scoring.members[name]
         scale = Normaliser.fit(curve, "zscore")
-        rise = _peaks(curve, spans) - scale.centre
+        rise = span_peaks(curve, spans) - scale.centre
         unit = 1.0 if aggregation.normalisation == "none" else scale.scale
         shares[:, column] = aggregation.weights.get(name, 1.0) * rise / unit
     return names, shares

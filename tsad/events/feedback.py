@@ -32,6 +32,8 @@ _ALIKE_NEAR = 3.0
 _STRANGER = 1.2  # An event that scores this many times as high as any dismissed one like it stays.
 _CORE, _TOP = 0.55, 0.9
 _MOST_JUDGED = 5000
+_LIKENESS_ODDS = 4.0  # Resembling a marked stretch changes an event's odds by this factor.
+_MOST_TALLY_ODDS = 4.0  # Verdicts on unlike events change them by no more than this one.
 
 
 @storable
@@ -139,13 +141,25 @@ class Feedback:
 
     def moved(self, threshold: Threshold) -> Threshold:
         """A detector's own threshold, moved as the marks ask."""
-        rise = threshold.limit - threshold.typical
-        return replace(threshold, limit=threshold.limit + (self.bar - 1) * rise)
+        return threshold.scaled(self.bar)
+
+    def log_odds(self, like: Pattern | None = None) -> float:
+        """What the verdicts add to the log odds of an event, which may be ``like`` a pattern.
+
+        Every event follows the ratio of confirmed to dismissed events, with one added to each
+        count. A likeness counts for more, and is never outweighed by the rest.
+        """
+        real = sum(pattern.real for pattern in self.patterns)
+        false = sum(pattern.flagged and not pattern.real for pattern in self.patterns)
+        odds = min(max((real + 1) / (false + 1), 1 / _MOST_TALLY_ODDS), _MOST_TALLY_ODDS)
+        if like is not None:
+            odds = max(odds, 1) * _LIKENESS_ODDS if like.real else min(odds, 1) / _LIKENESS_ODDS
+        return math.log(odds)
 
     def apply(self, recording: Recording, scores: Scores, threshold: Threshold) -> Scores:
         """Reweigh, lower what is like a dismissed stretch, and raise what is like a confirmed one.
 
-        ``threshold`` has been ``moved`` already.
+        The result's ``log_odds`` refine the confidence. ``threshold`` has been ``moved`` already.
         """
         return self.explain(recording, scores, threshold)[0]
 
@@ -167,15 +181,18 @@ class Feedback:
             curve = _only_peaks(curve - typical, events, rise) + typical
         flagged = threshold.flags(curve, self.sensitivity)
         if not (flagged.any() or any(pattern.real for pattern in self.patterns)):
-            return replace(scores, scores=curve), []
+            return self._with_log_odds(replace(scores, scores=curve), []), []
         residuals, causes = self.residuals(recording, scores), []
         confirmed = self._like_confirmed(residuals, curve, threshold)
-        lowered = np.zeros_like(flagged)
+        lowered, alike = np.zeros_like(flagged), list(confirmed)
         for span in spans_of(flagged, curve):
             ongoing, event = span[1] == len(curve), bool(events[slice(*span)].any())
             pattern = self.nearest(residuals.signature(span), ongoing, event)
             peak = scores.scores[slice(*span)].max() - typical
-            if pattern is not None and not pattern.real and peak <= _STRANGER * self._peak(pattern):
+            if pattern is None:
+                continue
+            alike.append((span, pattern))
+            if not pattern.real and peak <= _STRANGER * self._peak(pattern):
                 lowered[slice(*span)] = True
                 causes.append((span, pattern))
         if lowered.any():
@@ -188,7 +205,16 @@ class Feedback:
             if not flagged[rows := slice(*span)].any():
                 curve[rows], flagged[rows] = np.maximum(curve[rows], typical + _RAISED * rise), True
                 causes.append((span, pattern))
-        return replace(scores, scores=curve), causes
+        return self._with_log_odds(replace(scores, scores=curve), alike), causes
+
+    def _with_log_odds(self, scores: Scores, alike: list[tuple[Span, Pattern]]) -> Scores:
+        """Add to what a model's own feedback may have put there."""
+        added = np.full(len(scores.scores), self.log_odds())
+        for span, pattern in alike:
+            added[slice(*span)] = self.log_odds(pattern)
+        return replace(
+            scores, log_odds=added if scores.log_odds is None else added + scores.log_odds
+        )
 
     def _peak(self, dismissed: Pattern) -> float:
         """The highest score that was dismissed for its kind."""

@@ -23,7 +23,8 @@ def estimate_band(recording: Recording) -> Band:
     results = parallel_map(lambda channel: analyse_channel(channel, FALSE_ALARM_RATE), channels)
     expected, lower, upper = np.stack([result.band for result in results], axis=2)
     counters = tuple(at for at, result in enumerate(results) if result.about["counter"])
-    return Band(expected, lower, upper, counters)
+    seasons = tuple(tuple(result.about["seasons"]) for result in results)
+    return Band(expected, lower, upper, counters, seasons)
 
 
 def range_band(x: np.ndarray) -> Band:

@@ -11,6 +11,7 @@ from tsad.detectors.base import Detector
 from tsad.detectors.ensemble import BaseEnsemble
 from tsad.detectors.registry import create
 from tsad.errors import InputError
+from tsad.events.confidence import checked_min_confidence
 from tsad.runs.learning import unlearned
 from tsad.runs.rerank import weight_unit
 from tsad.store.run import Run
@@ -35,13 +36,20 @@ def detect_run(detector: Detector, recording: Recording, train_rows: int | None 
         detector.settings,
         train_rows,
         detector.sensitivity,
+        min_confidence=detector.min_confidence,
     )
 
 
-def score_run(detector: Detector, recording: Recording, sensitivity: float | None = None) -> Run:
+def score_run(
+    detector: Detector,
+    recording: Recording,
+    sensitivity: float | None = None,
+    min_confidence: float | None = None,
+) -> Run:
     """Score a recording with a frozen model. The run keeps only the model's channels."""
     started = time.perf_counter()
     detector.threshold(sensitivity)
+    least = checked_min_confidence(min_confidence, detector.min_confidence)
     recording = detector.as_trained(recording)
     scoring = detector.explain(recording)
     seconds = {"total": time.perf_counter() - started}
@@ -53,6 +61,8 @@ def score_run(detector: Detector, recording: Recording, sensitivity: float | Non
         detector.name,
         detector.settings,
         sensitivity=detector.sensitivity if sensitivity is None else sensitivity,
+        min_confidence=least,
+        from_model=True,
     )
 
 
@@ -64,7 +74,8 @@ def fit_run(run: Run) -> Detector:
             "Every row is flagged, so none is left to learn from; lower the sensitivity."
         )
     data = replace(run.recording, labels=None).without(~normal)
-    detector = create(run.method, **run.settings | {"sensitivity": run.sensitivity})
+    current = {"sensitivity": run.sensitivity, "min_confidence": run.min_confidence}
+    detector = create(run.method, **run.settings | current)
     if first.original is None or (aggregation := first.insight.aggregation) is None:
         detector.fit(data)
     elif isinstance(detector, BaseEnsemble):
@@ -87,7 +98,7 @@ def _normal_rows(run: Run) -> BoolArray:
     """
     first, rows = unlearned(run), len(run.scoring.scores)
     high = first.detected | (first.scoring.scores > first.threshold)
-    normal, dismissed = ~high & ~run.working_flags, run.feedback.mask(False, rows)
+    normal, dismissed = ~high & ~run.candidates, run.feedback.mask(False, rows)
     if run.train_rows is not None:
         normal = np.arange(rows) < run.recording.leading(run.train_rows)
     normal |= dismissed

@@ -67,16 +67,14 @@ def with_feedback(run: _Run, feedback: Feedback, inherited: Feedback | None) -> 
         }
         aggregation = replace(aggregation, weights=aggregation.weights | weights)
     matched = [(span, feedback.patterns.index(pattern)) for span, pattern in causes]
-    learned = replace(
+    return replace(
         run,
-        scoring=replace(run.scoring, scores=scoring.scores),
+        scoring=replace(run.scoring, scores=scoring.scores, log_odds=scoring.log_odds),
         cutoff=cutoff,
         insight=replace(run.insight, aggregation=aggregation),
         dynamic=False,
         learned=Learned(feedback, inherited, run.state, run.detected, matched),
     )
-    vars(learned)["band"] = run.band
-    return learned
 
 
 def suggest(run: Run, within: Span | None = None) -> Span | None:
@@ -115,7 +113,7 @@ def near_misses(run: Run, factor: float = NEAR_MISS) -> list[Span]:
     """The stretches that so many times the sensitivity would add as events, strongest first."""
     curve = run.scoring.scores
     wider = spans_of(run.cutoff.flags(curve, factor * run.sensitivity), curve)
-    return [span for span in wider if not run.listed[slice(*span)].any()]
+    return [span for span in wider if not run.candidates[slice(*span)].any()]
 
 
 def _inherited(run: Run) -> Feedback | None:
@@ -123,7 +121,7 @@ def _inherited(run: Run) -> Feedback | None:
 
 
 def _residuals(run: Run) -> Residuals:
-    return Residuals.fit(run.recording.values, run.band.expected, ~run.listed)
+    return Residuals.fit(run.recording.values, run.band.expected, ~run.candidates)
 
 
 def _height(run: Run, score: float) -> float:
@@ -158,7 +156,7 @@ def _patterns(run: Run, residuals: Residuals) -> _Marked:
         parts = [span] if real or not inside else [(start + a, start + b) for a, b in inside]
         for part in parts:
             signature = residuals.signature(part)
-            template = _template(residuals, signature, part, run.listed) if real else None
+            template = _template(residuals, signature, part, run.candidates) if real else None
             peak = float(curve[slice(*part)].max() - run.cutoff.typical)
             marked.append((part, Pattern(real, origin, signature, template, bool(inside), peak)))
     return marked

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tsad.errors import InputError
+from tsad.events.confidence import checked_min_confidence
 from tsad.runs.learning import unlearned, with_feedback
 from tsad.scoring.aggregation import AggregationConfig, Aggregator
 from tsad.scoring.normalise import normalise
@@ -34,6 +35,7 @@ def rerank(
     normalisation: str | None = None,
     weights: Mapping[str, float] | None = None,
     sensitivity: float | None = None,
+    min_confidence: float | None = None,
     dynamic: bool | None = None,
     reset: bool = False,
 ) -> _Run:
@@ -66,6 +68,8 @@ def rerank(
         )
     if reset:
         run = replace(run, sensitivity=run.settings.get("sensitivity", 1.0), dynamic=False)
+    kept_confidence = run.settings.get("min_confidence", 0.0) if reset else run.min_confidence
+    run = replace(run, min_confidence=checked_min_confidence(min_confidence, kept_confidence))
     if dynamic is not None:
         run = replace(run, dynamic=bool(dynamic))
     if sensitivity is not None:

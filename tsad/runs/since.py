@@ -34,13 +34,10 @@ class Since:
     def __call__(self, run: _Run) -> _Run:
         """The run, listing only the events that reach into the recent rows."""
         recent = self.rows(run.recording.time)
-        found = [event for event in run.found if recent[event.newest_row]]
-        left_out = count(len(run.found) - len(found), "earlier event")
-        note = f"--since {self.text} leaves out {left_out}."
-        notes = [*run.insight.notes, *[note] * (len(found) < len(run.found))]
-        narrowed = replace(run, insight=replace(run.insight, notes=notes))
-        vars(narrowed)["found"] = found  # In place of the cached property's own answer.
-        return narrowed
+        notes = list(run.insight.notes)
+        if earlier := sum(not recent[event.newest_row] for event in run.found):
+            notes.append(f"--since {self.text} leaves out {count(earlier, 'earlier event')}.")
+        return replace(run, recent=recent, insight=replace(run.insight, notes=notes))
 
     def rows(self, time: TimeAxis) -> BoolArray:
         """Which input rows are recent. A time without a zone is read on the data's own clock."""

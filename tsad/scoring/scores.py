@@ -1,7 +1,7 @@
 """What a detector hands back: scores, and what it has to say about them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -58,15 +58,20 @@ class Band:
     upper: FloatArray
     counters: tuple[int, ...] = ()
     """Channels that only climb. Each is expected at its last reading plus the usual rise."""
+    seasons: tuple[tuple[str, ...], ...] = ()
+    """For each channel, the seasons that its expected values follow: "hourly", "daily", "weekly",
+    "monthly", "yearly" or such as "50 rows". Empty if they are not known."""
 
     @classmethod
     def join(cls, parts: Sequence["Band"]) -> "Band":
         curves = zip(*((part.expected, part.lower, part.upper) for part in parts), strict=True)
         expected, lower, upper = map(np.concatenate, curves)
-        return cls(expected, lower, upper, parts[0].counters)
+        return replace(parts[0], expected=expected, lower=lower, upper=upper)
 
     def __getitem__(self, rows: slice) -> "Band":
-        return Band(self.expected[rows], self.lower[rows], self.upper[rows], self.counters)
+        return replace(
+            self, expected=self.expected[rows], lower=self.lower[rows], upper=self.upper[rows]
+        )
 
 
 @storable
@@ -75,6 +80,7 @@ class Scores:
     """Scores for consecutive working rows. Higher is stranger."""
 
     scores: FloatArray
+    """The curve that the ``Threshold`` is applied to."""
     members: dict[str, FloatArray] = field(default_factory=dict)
     """The scores of each ensemble member."""
     channels: FloatArray | None = None
@@ -82,7 +88,9 @@ class Scores:
     band: Band | None = None
     """What was expected, where the detector can tell."""
     unconfirmed: FloatArray | None = None
-    """What undoes the cutting of ``scores`` into whole events, where that was done."""
+    """``ranking`` less ``scores``, for a detector that ranks rows by another curve."""
+    log_odds: FloatArray | None = None
+    """What the user's verdicts add to the log odds that an event at each row is real."""
 
     @property
     def ranking(self) -> FloatArray:
@@ -98,16 +106,20 @@ class Scores:
         """Put scorings end to end."""
         if len(parts) == 1:
             return parts[0]
-        blame = [part.channels for part in parts if part.channels is not None]
+
+        def joined(name: str) -> FloatArray | None:
+            curves = [getattr(part, name) for part in parts]
+            return None if any(curve is None for curve in curves) else np.concatenate(curves)
+
         bands = [part.band for part in parts if part.band is not None]
-        rests = [part.unconfirmed for part in parts if part.unconfirmed is not None]
         shared = [name for name in parts[0].members if all(name in p.members for p in parts)]
         return cls(
             np.concatenate([part.scores for part in parts]),
             {name: np.concatenate([part.members[name] for part in parts]) for name in shared},
-            np.concatenate(blame) if len(blame) == len(parts) else None,
+            joined("channels"),
             Band.join(bands) if len(bands) == len(parts) else None,
-            np.concatenate(rests) if len(rests) == len(parts) else None,
+            joined("unconfirmed"),
+            joined("log_odds"),
         )
 
     def __getitem__(self, rows: slice) -> "Scores":
@@ -117,4 +129,5 @@ class Scores:
             None if self.channels is None else self.channels[rows],
             self.band and self.band[rows],
             None if self.unconfirmed is None else self.unconfirmed[rows],
+            None if self.log_odds is None else self.log_odds[rows],
         )

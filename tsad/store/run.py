@@ -1,6 +1,6 @@
 """Everything that one run found, as plain data."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -8,16 +8,19 @@ import numpy as np
 
 from tsad._aliases import with_aliases
 from tsad.data.recording import Recording
+from tsad.events.confidence import event_confidence
 from tsad.events.extraction import Event, event_rows, find_events
 from tsad.events.feedback import Feedback
+from tsad.events.spans import event_spans, span_rows
 from tsad.kernels.windows import runs
 from tsad.scoring.aggregation import AggregationConfig
 from tsad.scoring.scores import Band, FitInfo, Scores
 from tsad.store.marks import Marks
+from tsad.store.memo import Memo
 from tsad.thresholds import delineation  # noqa: F401 (a run's archive may hold its record)
 from tsad.thresholds.dynamic import DynamicThreshold
-from tsad.thresholds.threshold import Threshold
-from tsad.types import BoolArray, FloatArray, Span, storable
+from tsad.thresholds.threshold import Threshold, decision_scores
+from tsad.types import BoolArray, FloatArray, IntArray, Span, storable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +39,7 @@ class Original:
     cutoff: Threshold
     aggregation: AggregationConfig | None
     unconfirmed: FloatArray | None = None
+    log_odds: FloatArray | None = None
 
 
 @storable
@@ -73,6 +77,15 @@ class Run:
     feedback: Marks = field(default_factory=Marks)
     """Working rows that the user has marked as a real anomaly, or as a false alarm."""
     learned: Learned | None = None
+    _: KW_ONLY
+    min_confidence: float = 0.0
+    """Events with less confidence are left out, and their rows are not flagged."""
+    from_model: bool = False
+    """Whether a fitted model scored the rows, in place of a look at the whole series."""
+    recent: BoolArray | None = None
+    """If given, only the events that end in these input rows are ``found``."""
+    memo: Memo = field(default_factory=Memo)
+    """Shared with changed copies, so that a new mark does not describe every event again."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.feedback, Marks):
@@ -81,29 +94,36 @@ class Run:
     @property
     def state(self) -> Original:
         """What re-ranking and learning change."""
-        scoring = self.scoring
-        return Original(scoring.scores, self.cutoff, self.insight.aggregation, scoring.unconfirmed)
+        own, aggregation = self.scoring, self.insight.aggregation
+        return Original(own.scores, self.cutoff, aggregation, own.unconfirmed, own.log_odds)
 
     def restored(self, state: Original) -> Self:
         """This run with another state, and nothing learned. The band stays as it is."""
-        run = replace(
+        return replace(
             self,
-            scoring=replace(self.scoring, scores=state.scores, unconfirmed=state.unconfirmed),
+            scoring=replace(
+                self.scoring,
+                scores=state.scores,
+                unconfirmed=state.unconfirmed,
+                log_odds=state.log_odds,
+            ),
             cutoff=state.cutoff,
             insight=replace(self.insight, aggregation=state.aggregation),
             learned=None,
         )
-        vars(run).update({"band": self.band} if "band" in vars(self) else {})
-        return run
 
     @property
     def threshold(self) -> float:
-        """The score that a row must pass to be flagged."""
+        """The value that a row's ``decision_scores`` must exceed for it to be flagged."""
         return self.cutoff.threshold(self.sensitivity)
 
     @cached_property
     def detected(self) -> BoolArray:
-        """The working rows that the scores flag, whatever the marks say."""
+        """The working rows that the scores flag, whatever the marks and ``min_confidence`` say."""
+        inputs = self.recording, self.scoring, self.cutoff, self.sensitivity, self.dynamic
+        return self.memo.get("detected", inputs, self._detect)
+
+    def _detect(self) -> BoolArray:
         if not self.dynamic:
             return self.cutoff.flags(self.scoring.scores, self.sensitivity)
         usual = DynamicThreshold()
@@ -114,8 +134,8 @@ class Run:
         return np.concatenate([rule.flag(x) for x in self.recording.split(self.scoring.scores)])
 
     @cached_property
-    def listed(self) -> BoolArray:
-        """The working rows of all events, the dismissed ones included."""
+    def candidates(self) -> BoolArray:
+        """The working rows of all events, of any confidence, and the dismissed ones included."""
         if not self.feedback:
             return self.detected
         real, false = (self.feedback.mask(verdict, len(self.detected)) for verdict in (True, False))
@@ -125,6 +145,14 @@ class Run:
             if shares[0] > _TAKES_OVER[True] or shares[1] > _TAKES_OVER[False]:
                 listed[start:stop] &= false[start:stop]
         return listed | real
+
+    @cached_property
+    def listed(self) -> BoolArray:
+        """The working rows of those that reach ``min_confidence``."""
+        if not self.min_confidence:
+            return self.candidates
+        spans = event_spans(self.candidates, self._cuts(self.candidates))
+        return span_rows(spans[self._confidence(spans) >= self.min_confidence], len(self.detected))
 
     @cached_property
     def working_flags(self) -> BoolArray:
@@ -144,13 +172,26 @@ class Run:
         return self.recording.to_input(self.working_flags, fill=False)
 
     @cached_property
+    def decision_scores(self) -> FloatArray:
+        """One value per input row, such that ``decision_scores > threshold`` gives ``flags``.
+
+        They are ``scores``, except where a mark or a rule about whole events overrules a row's
+        own score. There they lie at the threshold, or just above it.
+        """
+        return decision_scores(self.scores, self.flags, self.threshold)
+
+    @cached_property
     def band(self) -> Band:
         """What was expected of each working row."""
-        if self.scoring.band is not None:
-            return self.scoring.band
-        from tsad.expectation.band import estimate_band
+        if (band := self.scoring.band) is None:
+            from tsad.expectation.band import estimate_band
 
-        return estimate_band(self.recording)
+            return self.memo.get("band", (self.recording,), lambda: estimate_band(self.recording))
+        if band.seasons:
+            return band
+        about = self.insight.inferred.get("expected", {})  # Where earlier files name the seasons.
+        seasons = (about.get(name, {}).get("seasons", ()) for name in self.recording.channels)
+        return replace(band, seasons=tuple(map(tuple, seasons)))
 
     @cached_property
     def expected(self) -> FloatArray:
@@ -168,9 +209,20 @@ class Run:
         return self.recording.interpolate_input(self.band.upper)
 
     @cached_property
+    def unfiltered(self) -> list[Event]:
+        """The events of any confidence, strongest first."""
+        flags, insight = self.candidates, self.insight
+        rows = np.packbits(flags).tobytes(), self._cuts(flags)
+        inputs = self.recording, self.scoring, self.method, insight.aggregation, insight.rankings
+        events = self.memo.get("events", (*inputs, *rows), lambda: self._find_events(flags))
+        if self.recent is not None:
+            events = [event for event in events if self.recent[event.newest_row]]
+        return self._with_confidence(events)
+
+    @cached_property
     def found(self) -> list[Event]:
         """The events, strongest first. Dismissed ones keep their place."""
-        return self.describe(self.listed)
+        return [event for event in self.unfiltered if event.confidence >= self.min_confidence]
 
     @property
     def active(self) -> list[Event]:
@@ -178,18 +230,38 @@ class Run:
         return [event for event in self.found if self.verdict_on(event.span) is not False]
 
     def describe(self, flags: BoolArray) -> list[Event]:
-        """Flagged working rows as events. A mark's edges end one, and a confirmed one is whole."""
-        recording, band = self.recording, self.band if flags.any() else None
+        """Flagged working rows as events, strongest first."""
+        return self._with_confidence(self._find_events(flags))
+
+    def _find_events(self, flags: BoolArray) -> list[Event]:
+        recording = replace(self.recording, cuts=self._cuts(flags))
+        band = self.band if flags.any() else None
         scoring = replace(self.scoring, members=self.member_scores, band=band)
-        if self.feedback:
-            rows = len(flags)
-            whole = self.feedback.mask(True, rows)
-            edges = {edge for span in self.feedback for edge in span if 0 < edge < rows}
-            cuts = {edge for edge in edges if flags[edge - 1] and flags[edge]}
-            cuts |= {cut for cut in recording.cuts if not (whole[cut - 1] and whole[cut])}
-            recording = replace(recording, cuts=tuple(sorted(cuts)))
         aggregation, rankings = self.insight.aggregation, self.insight.rankings
         return find_events(recording, scoring, flags, aggregation, rankings)
+
+    def _cuts(self, flags: BoolArray) -> tuple[int, ...]:
+        """Where a new event starts: at a mark's edge, and at a gap outside a confirmed stretch."""
+        if not self.feedback:
+            return self.recording.cuts
+        whole = self.feedback.mask(True, rows := len(flags))
+        edges = {edge for span in self.feedback for edge in span if 0 < edge < rows}
+        cuts = {edge for edge in edges if flags[edge - 1] and flags[edge]}
+        cuts |= {cut for cut in self.recording.cuts if not (whole[cut - 1] and whole[cut])}
+        return tuple(sorted(cuts))
+
+    def _confidence(self, spans: IntArray) -> FloatArray:
+        """For spans in order of time. A confirmed event has 1, and a dismissed one 0."""
+        confidence = event_confidence(self.scoring, self.cutoff, spans)
+        for (start, stop), real in self.feedback.items():
+            confidence[(start <= spans[:, 0]) & (spans[:, 1] <= stop)] = real
+        return confidence
+
+    def _with_confidence(self, events: list[Event]) -> list[Event]:
+        spans = sorted(event.span for event in events)
+        values = self._confidence(np.array(spans, dtype=np.int64).reshape(-1, 2)).tolist()
+        confidence = dict(zip(spans, values, strict=True))
+        return [replace(event, confidence=confidence[event.span]) for event in events]
 
     def verdict_on(self, span: Span) -> bool | None:
         """Whether some working rows are all marked real, or all marked false."""
@@ -224,6 +296,8 @@ class Run:
         return event_rows(self.found, self.recording.time) | {
             "verdict": [_VERDICTS[self.verdict_on(event.span)] for event in self.found],
             "note": [self.note_on(event.span) for event in self.found],
+            "confidence": np.array([event.confidence for event in self.found], dtype=float),
+            "impact": np.array([event.departure.impact for event in self.found], dtype=float),
         }
 
     @cached_property

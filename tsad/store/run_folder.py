@@ -144,9 +144,9 @@ def _read_run(folder: Path) -> Run:
 def _write_data(run: Run, path: Path) -> None:
     """Times stay out of the archive, so that a repeated run gives the same bytes."""
     content = {item.name: getattr(run, item.name) for item in fields(Run)}
-    del content["feedback"]
+    del content["feedback"], content["recent"], content["memo"]
     content |= {"insight": replace(run.insight, seconds={}), "settings": plain(run.settings)}
-    if run.listed.any():  # Events need the band, which a light process then need not estimate.
+    if run.candidates.any():  # Events need the band, which a light process need not estimate.
         content["scoring"] = replace(run.scoring, band=run.band)
     write_archive(path, "run", RUN_FORMAT, content)
 

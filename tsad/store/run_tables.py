@@ -15,6 +15,7 @@ from tsad.store.run import Run
 RUN_FORMAT = 2
 
 _CHUNK = 1 << 17
+_SUMMARISED_EVENTS = 5
 
 
 def write_scores(run: Run, to: TextIO) -> None:
@@ -58,6 +59,13 @@ def write_summary(run: Run, to: TextIO) -> None:
         "failures": insight.failures,
         "measures": run.measures,
         "seconds": insight.seconds,
+        "min_confidence": run.min_confidence,
+        "below_min_confidence": len(run.unfiltered) - len(run.found),
+        "strongest_events": [
+            {"start_row": e.start_row, "end_row": e.end_row}
+            | {"confidence": e.confidence, "impact": e.departure.impact}
+            for e in run.active[:_SUMMARISED_EVENTS]
+        ],
     }
     to.write(json.dumps(plain(summary), indent=2, ensure_ascii=False) + "\n")
 

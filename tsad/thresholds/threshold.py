@@ -1,6 +1,7 @@
-"""A frozen threshold, and how sensitivity moves it."""
+"""A frozen threshold, how sensitivity moves it, and how sure a score makes an event."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,13 +21,17 @@ _GLARING_PER_UNREST = 12
 _CLEARANCE = 1.25
 _PEAK_SHARE = 0.75
 _FROZEN_PEAK_SHARE = 0.65
+_TINY = 1e-300
 
 
 @storable
 @with_aliases
 @dataclass(frozen=True)
 class Threshold:
-    """The score of an ordinary row, and the score above which a row is flagged by default."""
+    """The score of an ordinary row, the threshold at a sensitivity of 1, and the rules for flags.
+
+    A score's *height* is 0 at ``typical`` and 1 at ``limit``.
+    """
 
     typical: float
     limit: float
@@ -38,6 +43,10 @@ class Threshold:
     """Whether the rows above ``limit`` are whole events already, so that no peak is trimmed."""
     min_rows: int = 1
     """Shorter runs of flags are dropped."""
+    log_odds: float = -0.85
+    """The log odds that an event is real, if it peaks at ``limit``."""
+    steepness: float = 1.0
+    """The odds grow with this power of the peak's height."""
 
     @classmethod
     def from_normal(cls, scores: FloatArray) -> "Threshold":
@@ -96,3 +105,31 @@ class Threshold:
         if not 0 < sensitivity < np.inf:
             raise InputError(f"Sensitivity must be a number above 0, not {sensitivity}.")
         return self.typical + (self.limit - self.typical) / sensitivity
+
+    def confidence(self, scores: FloatArray, evidence: FloatArray | float = 0.0) -> FloatArray:
+        """The chance that an event is real, for each score that it might peak at.
+
+        It is 0 for a typical score or less, and does not depend on the sensitivity. ``evidence``
+        from elsewhere is added to the log odds.
+        """
+        rises = np.asarray(scores, dtype=float) - self.typical
+        log_heights = np.log(np.maximum(rises, _TINY)) - math.log(
+            max(self.limit - self.typical, _TINY)
+        )
+        log_odds = self.log_odds + self.steepness * log_heights + evidence
+        return np.where(rises > 0, np.exp(-np.logaddexp(0, -log_odds)), 0.0)
+
+    def scaled(self, factor: float) -> "Threshold":
+        """With the limit so many times as far from typical. Every score keeps its confidence."""
+        return replace(
+            self,
+            limit=self.limit + (factor - 1) * (self.limit - self.typical),
+            log_odds=self.log_odds + self.steepness * math.log(factor),
+        )
+
+
+def decision_scores(scores: FloatArray, flags: BoolArray, threshold: float) -> FloatArray:
+    """The scores, each moved as little as it takes for ``> threshold`` to give the flags."""
+    scores = np.asarray(scores, dtype=float)
+    above = np.maximum(scores, np.nextafter(threshold, np.inf))
+    return np.where(flags, above, np.minimum(scores, threshold))
