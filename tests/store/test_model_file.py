@@ -66,6 +66,8 @@ def test_any_changed_byte_is_refused_or_harmless(model):
     [
         (lambda document, _: document.update(format=99), "format 99.*upgrade"),
         (lambda document, _: document["content"].update(name="os.system"), "no method"),
+        (lambda document, _: document["content"].update(version=99), "newer tsad.*version 99"),
+        (lambda document, _: document["content"].update(version=[1]), "damaged"),
         (lambda document, _: document["content"]["state"].pop("window_"), "damaged"),
         (lambda document, _: document["content"]["state"].update(score=1), "damaged"),
         (lambda document, _: document.update(content=[1]), "damaged"),

@@ -20,6 +20,7 @@ class Full(NetworkEnsemble):
     """auto with networks: the pretrained one, and on many channels a CAE-Ensemble."""
 
     name = "full"
+    version = 3
     search = NetworkEnsemble.search | {"detail": 16}
 
     device: str = setting("auto", "Where the networks compute: auto, cpu, cuda, cuda:1 or mps.")

@@ -1,7 +1,8 @@
 """A zip of one JSON document and plain arrays. Reading it never runs code.
 
 The document holds JSON values as they are. Anything else is an object whose ``"$"`` names its
-kind: an array, a tuple, a mapping, a storable dataclass, or a detector.
+kind: an array, a tuple, a mapping, a storable dataclass, or a detector. A detector has a name,
+the version of its algorithm, settings and a learned state.
 """
 
 import hashlib
@@ -20,8 +21,8 @@ from typing import Any
 import numpy as np
 
 from tsad.errors import InputError
-from tsad.store.migrations import RECORDS, current_fields
-from tsad.types import STORABLE
+from tsad.store import migrations
+from tsad.types import STORABLE, stored_name
 
 DOCUMENT = "tsad.json"
 
@@ -61,7 +62,7 @@ def read_archive(
                     f"{version}; upgrade tsad."
                 )
             try:
-                return _Decoder(archive, create).decode(document["content"])
+                return _Decoder(archive, create).decode(migrations.current_content(document))
             except InputError as error:
                 raise InputError(f"{path} needs a newer tsad or a plugin: {error}") from error
     except InputError:
@@ -111,13 +112,14 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         return {"$": "tuple", "items": _encode(list(value), arrays)}
     if isinstance(value, dict):
         return {"$": "dict", "items": _encode([list(pair) for pair in value.items()], arrays)}
-    name = type(value).__name__
+    name = stored_name(type(value))
     if is_dataclass(value) and STORABLE.get(name) is type(value):
         parts = {item.name: getattr(value, item.name) for item in fields(value)}
         return {"$": "record", "name": name, "fields": each(parts)}
     if hasattr(value, "settings") and hasattr(value, "state"):
         parts = {"settings": each(value.settings), "state": each(value.state)}
-        return {"$": "detector", "name": value.name, **parts}
+        version = migrations.algorithm_version(value)
+        return {"$": "detector", "name": value.name, "version": version, **parts}
     raise InputError(f"This model holds a {name}, which cannot be saved as plain data.")
 
 
@@ -142,11 +144,12 @@ class _Decoder:
             case "dict":
                 return dict(self.decode(node["items"]))
             case "record":
-                name = RECORDS.get(node["name"]) or str(node["name"])
-                return STORABLE[name](**current_fields(name, self._each(node["fields"])))
+                cls = migrations.record_class(node["name"])
+                return cls(**migrations.current_fields(cls.__name__, self._each(node["fields"])))
             case "detector" if self.create is not None:
                 # Creating the detector imports its module, and with it the records in its state.
                 detector = self.create(node["name"], **self._each(node["settings"]))
+                detector = migrations.in_version(detector, migrations.stored_version(node))
                 state = self._each(node["state"])
                 if all(name.endswith("_") and not name.startswith("_") for name in state):
                     vars(detector).update(_current_state(detector, state))
@@ -164,7 +167,7 @@ class _Decoder:
 
 def _current_state(detector: Any, state: dict[str, Any]) -> dict[str, Any]:
     """A plug-in keeps the names that it chose itself. Its bases' attributes have aliases."""
-    current = current_fields("Detector", state)
+    current = migrations.current_fields("Detector", state)
     if "edges_" in state and not type(detector).__module__.startswith("tsad."):
         current["edges_"] = current.pop("tail_bounds_")
     return current

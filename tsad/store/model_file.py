@@ -9,7 +9,7 @@ from tsad.events import feedback  # noqa: F401 (any model may hold its records)
 from tsad.store.archive import archive_kind, read_archive, write_archive
 from tsad.store.atomic import replacing
 
-MODEL_FORMAT = 2
+MODEL_FORMAT = 3
 
 
 def write_model(path: str | PathLike[str], detector: Any) -> None:

@@ -60,6 +60,7 @@ class MultiscaleKnn(Detector):
     """
 
     name = "multiscale_knn"
+    version = 3
     transductive = True
 
     references: int = setting(4096, "The most windows remembered per length.", low=16)

@@ -50,6 +50,7 @@ class ExpectedValue(EventOptions):
     """
 
     name = "expected_value"
+    version = 3
     transductive = True
     takes_recording = True
 

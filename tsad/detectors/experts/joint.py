@@ -38,6 +38,7 @@ class Joint(Detector):
     """
 
     name = "joint"
+    version = 3
     transductive = True
 
     lags: int = setting(

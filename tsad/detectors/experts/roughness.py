@@ -1,6 +1,6 @@
 """Stretches that are far smoother or rougher than the rest."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -24,18 +24,16 @@ class Roughness(TailBoundDetector):
     """
 
     name = "roughness"
+    version: ClassVar[int] = 2
 
     window: int = setting(17, "Rows over which steps are averaged.", low=1, search=(5, 100))
     side: Literal["both", "smoother"] = setting("both", "Whether larger steps count too.")
-
-    whole_windows_ = False  # As in models of format 1.
 
     @property
     def reach(self) -> int:
         return self.window + 1
 
     def _fit(self, segments: Segments) -> None:
-        self.whole_windows_ = True
         steps = np.concatenate([self._steps(segment) for segment in segments])
         self.usual_ = np.maximum(np.median(steps, axis=0), 0.1 * steps.mean(axis=0)) + 1e-6
         moves = np.abs(np.diff(np.concatenate(segments), axis=0))
@@ -57,11 +55,13 @@ class Roughness(TailBoundDetector):
         return np.maximum(still, rougher) if self.side == "both" else still
 
     def _steps(self, x: FloatArray) -> FloatArray:
-        steps = np.abs(np.diff(x, axis=0)) if len(x) > 1 else np.zeros_like(x)
-        means = moving_mean(np.concatenate([steps[:1], steps])[: len(x)], self.window)
         # A window that an end cuts short may lie between two beats, and so seem still.
-        half = min(self.window // 2 + 1, (len(x) - 1) // 2) if self.whole_windows_ else 0
-        return means[np.arange(len(x)).clip(half, len(x) - 1 - half)]
+        half = min(self.window // 2 + 1, (len(x) - 1) // 2)
+        return self._mean_steps(x)[np.arange(len(x)).clip(half, len(x) - 1 - half)]
+
+    def _mean_steps(self, x: FloatArray) -> FloatArray:
+        steps = np.abs(np.diff(x, axis=0)) if len(x) > 1 else np.zeros_like(x)
+        return moving_mean(np.concatenate([steps[:1], steps])[: len(x)], self.window)
 
     def _departures(self, steps: FloatArray) -> FloatArray:
         """``(time, channels, 2)``: by what power of e the steps are smaller, and larger."""

@@ -45,6 +45,7 @@ class Auto(EventOptions, CalibratedEnsemble):
     """
 
     name = "auto"
+    version = 3
     search: ClassVar[dict[str, Any]] = {}
     """Further settings of the neighbour search."""
 

@@ -63,6 +63,7 @@ class ZeroShot(NetworkEnsemble):
     """
 
     name = "zero_shot"
+    version = 3
 
     epochs: int = setting(20, "Epochs of training.", low=1)
     steps: int = setting(200, "Steps per epoch.", low=1)
