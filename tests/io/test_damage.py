@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pytest
 
-from tests.io import exports, test_instruments, test_reports
+from tests.io import exports, test_field_layouts, test_instruments, test_reports
 from tests.io.exports import A, database, wav
 from tsad import InputError
 from tsad.io.reader import read
@@ -16,6 +16,8 @@ SAMPLES = {
     **{name: (lambda content=content: content) for name, (content, _) in exports.EXPORTS.items()},
     **{name: (lambda content=content: content) for name, content in test_reports.REPORTS.items()},
     **test_instruments.FILES,
+    "nem12": lambda: test_field_layouts.NEM12,
+    "epw": lambda: test_field_layouts.epw()[0],
     "wav": lambda: wav(A.astype(np.int16)),
     "sqlite": lambda: database(log=test_instruments.FRAME),
 }

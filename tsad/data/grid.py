@@ -31,6 +31,8 @@ def grid_rows(time: TimeAxis, values: FloatArray, notes: ReadLog) -> IntArray:
     if np.count_nonzero(moves < 0) > 2 * np.count_nonzero(moves > 0):
         notes.say("The rows run newest first, and were examined oldest first.")
         order, moments = order[::-1], moments[::-1]
+    if time.is_datetime:
+        moments = _as_one_year(moments, time.values[order], notes)
     if time.is_datetime and time.offsets is None:
         moments = _without_clock_changes(moments, time.values[order], notes)
     falls = np.diff(moments) < 0
@@ -60,6 +62,23 @@ def _clashes(moves: FloatArray, values: FloatArray, order: IntArray) -> BoolArra
     clashes = np.zeros(len(moves), dtype=bool)
     clashes[at] = (np.abs(before - after) > 0).any(axis=1)
     return clashes
+
+
+def _as_one_year(moments: FloatArray, wall: np.ndarray, notes: ReadLog) -> FloatArray:
+    """Join the months of a typical year, which weather files take from different years."""
+    moves = np.diff(moments)
+    at = np.flatnonzero(np.abs(moves) > 360 * _DAY)
+    if not len(at) or not 0 < (step := np.median(moves)) <= _DAY:
+        return moments
+    days, after = (moves[at] - step) / _DAY, wall[at + 1]
+    whole_years = (days % 1 == 0) & (np.abs(days - 365.25 * np.round(days / 365.25)) < 2)
+    first_of_month = after.astype("datetime64[D]") == after.astype("datetime64[M]")
+    if not (whole_years & first_of_month).all():
+        return moments
+    notes.say("The months come from different years, and were examined as one typical year.")
+    shifts = np.zeros(len(moments))
+    shifts[at + 1] = step - moves[at]
+    return moments + np.cumsum(shifts)
 
 
 def _without_clock_changes(moments: FloatArray, wall: np.ndarray, notes: ReadLog) -> FloatArray:

@@ -27,8 +27,10 @@ _DURATION = re.compile(r"duration|dauer|latency|\b(avg|average|mean)\b|time (on|
 _INDEX = re.compile(
     r"|unnamed\d+|index|idx|level0|indexlevel\d|id|row|rowid|row(num|number)|no|nr|record|seq"
 )
+_VALUE = re.compile(r"(var|tag|real|float|numeric|process|mess)?(value|val|wert|valeur|reading)")
 _SERIES = (
     *("id", "sensor", "device", "series", "station", "store", "unit", "machine", "tag"),
+    *("tagname", "tagpath", "tagindex", "varname", "variablename", "pointname", "signalname"),
     *("host", "hostname", "instance", "entity", "metric", "variable", "parameter", "channel"),
 )
 
@@ -55,6 +57,11 @@ def is_duration(name: str) -> bool:
 def names_a_series(name: str) -> bool:
     """Whether a column is called like one that tells several series apart."""
     return key(name).endswith(_SERIES)
+
+
+def is_value(name: str) -> bool:
+    """Whether a column is called like the one that holds all the values of a long table."""
+    return bool(_VALUE.fullmatch(key(re.sub(r"[(\[].*", "", name))))
 
 
 def is_label(name: str) -> bool:

@@ -11,6 +11,7 @@ from tsad.data import names
 from tsad.data.read_log import ReadLog, count, listing, quote
 from tsad.errors import InputError
 from tsad.io.options import ReadOptions
+from tsad.io.parsing.cells import MISSING
 from tsad.io.parsing.markers import without_markers
 from tsad.io.parsing.numbers import Numbers
 from tsad.io.parsing.time_column import holds_stamps
@@ -53,6 +54,7 @@ def read_channels(
         label = channels.popitem()[0]
         log.say("Took the last column for labels; --label-column none makes it a channel.")
     if not channels:
+        refuse_empty(table, roles.values)
         hint = (
             "--label-column none makes a label a channel" if roles.labels else "check --delimiter"
         )
@@ -75,6 +77,19 @@ def read_channels(
     if any(units.values()):
         log.inferred["units"] = {name: unit for name, unit in units.items() if unit}
     return Channels(channels, tuple(called), named, label, log)
+
+
+def refuse_empty(table: Table, places: Sequence[int]) -> None:
+    """Where a table has no channel, name the columns whose cells are all empty or missing."""
+    blank = pa.array(MISSING)
+    empty = [
+        table.names[at] or f"column {at}"
+        for at in places
+        if mask(pc.is_in(plain_text(as_text(table.columns[at])), blank)).all()
+    ]
+    if empty:
+        which = f"columns {listing(empty)} are" if empty[1:] else f"column {listing(empty)} is"
+        raise InputError(f"The {which} empty, so there are no values to examine; check the export.")
 
 
 def without_missing_markers(

@@ -66,7 +66,7 @@ def find_keys(
         return [], _hints(table, _named_keys(table, roles, roles.values))
     if keys and series_codes(table, keys).any():
         return keys, ReadLog()
-    taken = {*roles.labels[:1], *roles.time.places, *roles.sure}
+    taken = {*roles.labels[:1], *roles.time.places, *roles.sure, *roles.quality}
     places = [at for at, column in enumerate(table.columns) if at not in taken and _is_key(column)]
     moments = time.elapsed()
     stamps = np.unique(moments, return_inverse=True)[1]

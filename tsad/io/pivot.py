@@ -1,6 +1,7 @@
 """From a long table to a wide one: a column for each series, and a row for each time step."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from tsad.data.read_log import ReadLog, count, listing, quote
 from tsad.data.timeaxis import TimeAxis
 from tsad.errors import InputError
 from tsad.io import limits
+from tsad.io.channels import refuse_empty
 from tsad.io.groups import key_values, rows_by_code, series_codes
 from tsad.io.parsing.cells import kind_of
 from tsad.io.parsing.units import unit_in_name
@@ -32,14 +34,20 @@ class Pivot:
     """For each wide column, the long table's column and its row for each step, or -1."""
 
 
-def pivot(table: Table, keys: list[int], values: list[int], time: TimeAxis) -> Pivot:
-    """Give each series its own columns of ``values``. Near stamps share a row."""
+def pivot(
+    table: Table, keys: list[int], values: list[int], time: TimeAxis, skipped: Sequence[int] = ()
+) -> Pivot:
+    """Give each series its own columns of the ``values`` not ``skipped``.
+
+    Near stamps share a row.
+    """
     titles, declared = table.names, table.declared
     values = [place for place in values if place not in keys]
     stating = (at for at, name in enumerate(titles) if names.key(name) in names.UNITS)
     unit = next((at for at in stating if is_text(table.columns[at])), None)
-    measured = [place for place in values if place != unit and _is_measured(table, place)]
+    measured = [at for at in values if at not in (unit, *skipped) and _is_measured(table, at)]
     if not measured:
+        refuse_empty(table, values)
         raise InputError(f"No column holds values to examine among {listing(titles)}.")
     codes, moments = series_codes(table, keys), time.elapsed()
     limits.check_shape(0, (int(codes.max()) + 1) * len(measured))

@@ -29,7 +29,7 @@ _PACKERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, "
 _JSON, _BINARY = (".json", ".jsonl", ".ndjson"), (".parquet", ".feather", ".xlsx", ".npy")
 _READ_ONLY = (
     *(".xls", ".xlsm", ".xlsb", ".ods", ".zip", ".lp", ".lvm", ".tdms", ".mat", ".wav"),
-    *(".h5", ".hdf5", ".nc", ".sqlite", ".sqlite3", ".db"),
+    *(".h5", ".hdf5", ".nc", ".sqlite", ".sqlite3", ".db", ".epw", ".npz"),
 )
 _BATCH_ROWS = 1 << 14
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsad.data import names
-from tsad.data.read_log import ReadLog, quote
+from tsad.data.read_log import ReadLog, listing, quote
 from tsad.errors import InputError
 from tsad.io.options import ReadOptions
 from tsad.io.parsing.numbers import NumberReader
 from tsad.io.parsing.time_column import TimeColumn, find_time
+from tsad.io.quality import quality_columns
 from tsad.io.table import Table
 
 _MOST_KINDS_OF_LABEL = 10
@@ -29,6 +30,8 @@ class Roles:
     """The column of labels, and then the others that are named like one."""
     numbers: NumberReader
     log: ReadLog
+    quality: tuple[int, ...] = ()
+    """The columns that say how good each value is."""
 
 
 def find_roles(table: Table, options: ReadOptions, expected: Sequence[str] = ()) -> Roles:
@@ -46,7 +49,13 @@ def find_roles(table: Table, options: ReadOptions, expected: Sequence[str] = ())
     if clash := [titles[place] for place in asked if place in taken]:
         raise InputError(f"The column {quote(clash[0])} cannot be a channel and something else.")
     values = asked or [place for place in range(len(titles)) if place not in taken]
-    return Roles(time, values, sure, labels, numbers, log)
+    others = [at for at in range(len(titles)) if at not in taken]
+    quality = [at for at in quality_columns(table, others, numbers) if at not in sure]
+    if skipped := [titles[place] for place in quality if place in values]:
+        log.inferred["quality_columns"] = skipped
+        log.say(f"Took {listing(skipped)} for the quality of the values, and not for a channel.")
+    values = [place for place in values if place not in quality]
+    return Roles(time, values, sure, labels, numbers, log, tuple(quality))
 
 
 def _label_columns(

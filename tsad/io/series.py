@@ -14,10 +14,11 @@ from tsad.data.timeaxis import TimeAxis
 from tsad.errors import InputError
 from tsad.io.channels import Channels, read_channels, read_labels
 from tsad.io.formats.dispatch import is_source, open_table
-from tsad.io.groups import find_keys, group_rows
+from tsad.io.groups import find_keys, group_rows, series_codes
 from tsad.io.options import ReadOptions
-from tsad.io.parsing.numbers import NumberReader
+from tsad.io.parsing.numbers import NumberReader, Numbers
 from tsad.io.pivot import pivot
+from tsad.io.quality import without_bad_values
 from tsad.io.schema import Roles, find_roles
 from tsad.io.source import plain_name, title_of
 from tsad.io.table import Table
@@ -105,6 +106,7 @@ def _series(
     )
     time, kept, log = _time(table, roles)
     table, rows = _taken(table, kept), filled[kept]
+    table = without_bad_values(table, roles.quality, roles.numbers)
     grouped = names.find_columns(options.group_by, table.names) if options.group_by else []
     keys, hints = find_keys(table, roles, time, grouped)
     log = table.log + roles.log + log + hints
@@ -178,7 +180,7 @@ def _long(
             f"Without their time, the series of {listing([table.names[at] for at in keys])} "
             "cannot be put side by side; leave out --time-column none."
         )
-    wide = pivot(table, keys, roles.values, time)
+    wide = pivot(table, keys, roles.values, time, _descriptive(table, roles, keys, time, expected))
     titles = names.distinct(wide.table.names)
     chosen = options.columns if _unknown(table, options) else None
     asked = [names.find_column(name, titles) for name in chosen or ()]
@@ -195,6 +197,36 @@ def _long(
     }
     cells = _cells(wide.table, own, channels, sources)
     return _Typed(channels, cells, labels, wide.time, rows, wide.table.log + channels.log + log)
+
+
+def _descriptive(
+    table: Table, roles: Roles, keys: list[int], time: TimeAxis, expected: Sequence[str]
+) -> list[int]:
+    """The columns of a long table that give the time again, or that only describe each series."""
+    titles, codes = table.names, series_codes(table, keys)
+    has_value = any(names.is_value(titles[place]) for place in roles.values)
+
+    def describes(place: int) -> bool:
+        name = titles[place]
+        if names.is_value(name) or any(wanted.startswith(f"{name} ") for wanted in expected):
+            return False
+        if has_value and names.key(name) in ("millitm", "msec", "millisecond"):
+            return True
+        if has_value and series_codes(table, [*keys, place]).max() == codes.max():
+            return True
+        return names.may_be_time(name) and _follows(roles.numbers.read(table, place), time)
+
+    others = [place for place in roles.values if place not in keys]
+    found = [place for place in others if place not in roles.sure and describes(place)]
+    return found if len(found) < len(others) else []
+
+
+def _follows(numbers: Numbers, time: TimeAxis) -> bool:
+    """Whether the numbers are the time in another unit."""
+    clock, moments = numbers.values[numbers.known], time.elapsed()[numbers.known]
+    if len(clock) < 3 or not np.ptp(clock) or not np.ptp(moments):
+        return False
+    return bool(np.corrcoef(clock / np.abs(clock).max(), moments)[0, 1] > 0.99999)
 
 
 def _cells(

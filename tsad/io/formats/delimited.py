@@ -19,6 +19,7 @@ from tsad.io.formats.layout import HEAD_ROWS, Layout, find_layout, without_stray
 from tsad.io.options import ReadOptions
 from tsad.io.parsing.cells import SUMMARY, is_comment, is_value
 from tsad.io.parsing.markers import declared_markers
+from tsad.io.parsing.units import described_units
 from tsad.io.table import Origin, Table, simplified
 from tsad.types import IntArray
 
@@ -33,6 +34,7 @@ _END_OF_HEADER = re.compile(
 )
 _SHORT_PREAMBLE = 30
 _HEAD_BYTES = 1 << 21
+_LEGEND_BYTES = 2000  # The lines that explain the columns may stand below the table.
 _BATCH_ROWS = 512
 _FEWEST_IN_A_LINE = 8
 
@@ -80,7 +82,9 @@ def read_text(text: Text, options: ReadOptions, skipped: int) -> Table:
     origin = Origin(data, head.delimiter, head.header_line, text.encoding, text.line_end)
     table = replace(table, log=table.log + log, origin=origin)
     missing = declared_markers(preamble) + table.declared.missing
-    return without_stray_rows(table.declaring(missing=missing))
+    legend = data[-_LEGEND_BYTES:].decode(errors="ignore").split("\n")
+    units = {**described_units(table.header or (), legend), **table.declared.units}
+    return without_stray_rows(table.declaring(missing=missing, units=units))
 
 
 def read_head(lines: Sequence[str], options: ReadOptions, skipped: int) -> Head:

@@ -16,6 +16,7 @@ from tsad.io import limits
 from tsad.io.formats import (
     cloudwatch,
     delimited,
+    epw,
     feather,
     hdf5,
     home_assistant,
@@ -27,6 +28,7 @@ from tsad.io.formats import (
     matlab,
     memory,
     ndbc,
+    nem12,
     npy,
     parquet,
     prometheus,
@@ -39,7 +41,8 @@ from tsad.io.formats import (
     workbook,
 )
 from tsad.io.formats.content import Content, Format
-from tsad.io.formats.month_columns import with_months_as_rows
+from tsad.io.formats.foreign import refuse_foreign
+from tsad.io.formats.period_columns import with_periods_as_rows
 from tsad.io.options import ReadOptions
 from tsad.io.source import plain_name, read_bytes, title_of
 from tsad.io.table import Table, simplified
@@ -47,7 +50,7 @@ from tsad.io.table import Table, simplified
 BINARY: tuple[Format, ...] = (workbook, parquet, feather, npy, sqlite, wav, hdf5, matlab, tdms)
 TEXT: tuple[Format, ...] = (
     *(prometheus, cloudwatch, influx_json, home_assistant, sadf, json_records),
-    *(influx_csv, line_protocol, sar, lvm, ndbc, report, delimited),
+    *(influx_csv, line_protocol, sar, lvm, ndbc, nem12, epw, report, delimited),
 )
 """The first format that knows the content reads it."""
 
@@ -61,7 +64,7 @@ def is_source(data: Any) -> bool:
 def open_table(data: Any, options: ReadOptions) -> Table:
     """The cells of a file, a DataFrame, a Series, an Arrow table, records or an array."""
     table = _from_file(data, options) if is_source(data) else _from_memory(data, options)
-    return table if options.columns or options.time_column else with_months_as_rows(table)
+    return with_periods_as_rows(table, options)
 
 
 def _from_memory(data: Any, options: ReadOptions) -> Table:
@@ -92,6 +95,7 @@ def _from_file(source: Any, options: ReadOptions) -> Table:
     data, title = read_bytes(source), title_of(source)
     if not data or data.isspace():
         raise InputError(f"{title} is empty.")
+    refuse_foreign(data, title)
     path = Path(source).expanduser() if isinstance(source, str | PathLike) else None
     content = Content(data, title, plain_name(source).suffix.lower(), options.encoding, path)
     kind = next(kind for kind in BINARY + TEXT if kind.sniff(content))

@@ -28,6 +28,7 @@ _CAPTION = re.compile(
     r"[(\[].*[)\]]|-|units?|(yy|dd|hh|mm)[ymdhs:/. -]+|utc|iso ?8601|bool|rn|avg|smp|yr|mo|dy|mn",
     re.I,
 )
+_LOGGER_MESSAGE = re.compile(r"\$[a-z]\w*\$")  # As WinCC writes $RT_OFF$ when it stops.
 _FIELD_WIDTH = re.compile(r"\d+[sdn]")
 _FAILURE = re.compile(r"err(or)?|bad|invalid|fault|fail(ed)?|timeout|offline|unknown|no data", re.I)
 
@@ -233,11 +234,11 @@ def without_stray_rows(table: Table) -> Table:
     header = [cell.casefold() for cell in table.header or ()]
     remarks = _holds_values(table, 0)
     opening = pc.utf8_slice_codeunits(pc.utf8_ltrim(first, " \ufeff"), 0, 1)
-    openings = {*"#/%`" * remarks, *((table.header[0][:1],) if table.header else ())}
+    openings = {*("#/%`" if remarks else "$"), *((table.header[0][:1],) if table.header else ())}
     for row in np.flatnonzero(mask(pc.is_in(opening, pc.cast(list(openings), "string")))).tolist():
-        stray[row] = (remarks and _is_remark(table, row)) or header == [
-            names.tidy(cell).casefold() for cell in table.cells(row)
-        ]
+        cells = [names.tidy(cell).casefold() for cell in table.cells(row)]
+        logged = bool(_LOGGER_MESSAGE.fullmatch(cells[0]))
+        stray[row] = logged or header == cells or (remarks and _is_remark(table, row))
     for row in range(len(table) - 1, max(len(table) - 30, len(table) // 2), -1):
         cells = table.cells(row)
         if stray[row] or not any(map(str.strip, cells)):

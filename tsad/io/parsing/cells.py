@@ -38,14 +38,20 @@ _DATE = (
     r"\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d{1,4}[日.]?|\d{4}[-/]\d\d?|\d\d?/\d{4}|\d{4}[- ]?[qwm]\d\d?"
     rf"|(?:\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?)?{_MONTH}[-/ ]?\d{{1,4}}"
     r"(?:[a-z]{0,2},?[-/ ]\d{2,4})?"
-    r"|\d{8}(?:[t_ ]\d{4,6}z?)?|\d+ days?"
+    r"|\d{8}|\d+ days?"
 )
+COMPACT_STAMP = (
+    r"^(\d{8}|\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4})[t_ :-]([0-2]\d)([0-5]\d)"
+    r"([0-6]\d(?:[.,]\d+)?)?( ?(?:z|utc|gmt|[+-]\d\d:?\d{0,2}))?$"
+)
+"""A date and a clock without colons, such as ``20240131:0930``, in groups."""
 _CLOCK = r"\d{1,3}:\d\d?(?::\d\d?(?:[.,:]\d+)?|\.\d+)?"
 _AFTER = r"(?: ?[ap]\.?m\.?)?(?: ?[a-z]{1,5})?(?: ?[+-]\d\d?:?\d{0,2})?(?: [a-z]{3,4})?"
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     rf"(?:(?:{_DATE})(?:(?:, |[ t_:-]| - | at ) ?(?:{_CLOCK}|\d\d[.-]\d\d[.-]\d\d){_AFTER}|t\d\d)?"
     rf"|{_CLOCK}{_AFTER}|\d\d\.\d\d\.\d\d)(?: \d{{4}}|\[\S+\])?"
+    rf"|{COMPACT_STAMP}|(?:19|20)\d{{6}}[_:-][0-2]\d"
 )
 _LONGEST = 80
 

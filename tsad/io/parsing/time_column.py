@@ -1,5 +1,6 @@
 """Which column holds the time, and the axis that it gives."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -94,6 +95,11 @@ def find_time(
     if len(places) == 1 and _is_clock(table, places[0]) and calendar.keys() in _DATES:
         parts = calendar | {"clock": places[0]}
         return TimeColumn(list(parts.values()), False, numbers, reader, tuple(parts))
+    if not set(calendar) & {"hour", "hour and minute", "hour to second"} and (
+        parts := _date_and_numbers(table, free, places)
+    ):
+        repeated = tuple(calendar.values())
+        return TimeColumn(list(parts.values()), False, numbers, reader, tuple(parts), repeated)
     counted = list(calendar.values()) or _counter_column(table, free, numbers)
     if counted and (not places or _distinct(table, counted) > 2 * _distinct(table, places)):
         column = TimeColumn(
@@ -102,10 +108,16 @@ def find_time(
         return column if calendar else _announced(column, table)
     if not places:
         return None
-    if len(places) == 2 and len(clock := clock_parts(table, free, places[1])) > 1:
-        parts = {"date": places[0]} | clock
-        return TimeColumn(list(parts.values()), False, numbers, reader, tuple(parts))
     return TimeColumn(places, False, numbers, reader, repeated=tuple(calendar.values()))
+
+
+def _date_and_numbers(table: Table, free: Sequence[int], stamps: list[int]) -> dict[str, int]:
+    """A column of dates with the numbers that tell apart the rows of a day, if there are both."""
+    date = next((at for at in stamps[:1] or free if holds_days(table, at)), None)
+    if date is None or (len(stamps) > 1 and _is_clock(table, stamps[1])):
+        return {}
+    parts = clock_parts(table, free, date)
+    return parts if _distinct(table, list(parts.values())) > _distinct(table, [date]) else {}
 
 
 def _given(
@@ -116,6 +128,10 @@ def _given(
         return TimeColumn(places, False, numbers, reader)
     if len(calendar := calendar_parts(table, places)) == len(places):
         return TimeColumn(list(calendar.values()), True, numbers, reader, tuple(calendar))
+    if len(places) > 1 and holds_days(table, places[0]):
+        parts = clock_parts(table, places, places[0])
+        if len(parts) == len(places):
+            return TimeColumn(list(parts.values()), False, numbers, reader, tuple(parts))
     if numeric and len(places) > 1 and not _is_compact_date(table.columns[places[0]]):
         return TimeColumn(places[:6], True, numbers, reader, _CALENDAR[: len(places)])
     return TimeColumn(places, numeric, numbers, reader)
@@ -154,6 +170,18 @@ def _is_numeric(column: pa.Array) -> bool:
 
 def holds_stamps(column: pa.Array) -> bool:
     return _mostly(column, "stamp") if is_text(column) else pa.types.is_temporal(column.type)
+
+
+def holds_days(table: Table, place: int) -> bool:
+    """Whether a column holds dates without a time of day."""
+    column = table.columns[place]
+    if not holds_stamps(column):
+        return names.is_time(table.names[place]) and _is_compact_date(column)
+    timed = r"\d(:|[T_ -]\d{4,6}\b|T\d)"
+    cells = (re.sub(r"[ T]00:00(:00(\.0+)?)?Z?$", "", cell) for cell in _sample(column))
+    return not _is_clock(table, place) and not any(
+        re.search(timed, cell[7:]) or ":" in cell for cell in cells if kind_of(cell) != "text"
+    )
 
 
 def _distinct(table: Table, places: Sequence[int]) -> int:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from tsad.data.read_log import ReadLog, quote
 from tsad.errors import InputError
 from tsad.io.options import ReadOptions
-from tsad.io.parsing.cells import RANGES
+from tsad.io.parsing.cells import COMPACT_STAMP, RANGES
 from tsad.io.parsing.dates import Order, day_number, possible_orders, zone_minutes
 from tsad.io.table import converted, is_text, mask, plain_text
 from tsad.types import BoolArray, FloatArray, IntArray
@@ -36,7 +36,8 @@ _ABBREVIATION = r"^(?P<before>.*[^A-Za-z/])(?P<zone>[A-Z]{3,4}|Z)(?P<after>[^A-Z
 _ZONE_NAME = r"[A-Za-z]+(?:/[A-Za-z_-]+)+"
 _MAY_BE_RANGE = r" (?:-|to|bis) | \(|^\d{4}-.*(?:/|--)|^(?:\d\d?:\d\d|\d{8})-"
 _RESPELLINGS = (
-    (r"^(\d{8})[t_ ](\d\d)(\d\d)(\d\d)?", r"\1 \2:\3:0\4"),
+    (COMPACT_STAMP, r"\1 \2:\3:0\4\5"),
+    (r"^(\d{8})[_:-](\d\d)$", r"\1 \2:00"),
     (r"^(\d\d?:\d\d\.\d+)$", r"0:\1"),
     (r":0(\d\d)", r":\1"),
     (r"([ t_])(\d\d?)[.-](\d\d)[.-](\d\d)$", r"\1\2:\3:\4"),
@@ -257,7 +258,7 @@ def _split(text: pa.Array) -> tuple[pa.StructArray, pa.Array]:
         for pattern, replacement in _RESPELLINGS:
             respelled = pc.replace_substring_regex(respelled, pattern, replacement)
         # "5 Jan 24" ends in a year and not in an hour.
-        named = pc.match_substring_regex(text.filter(clockless), "[a-z]{3}")
+        named = pc.match_substring_regex(text.filter(clockless), "[a-z]{3}.*[0-9]")
         respelled = pc.if_else(named, text.filter(clockless), respelled)
         if not respelled.equals(text.filter(clockless)):
             text = pc.replace_with_mask(text, clockless, respelled)

@@ -15,11 +15,13 @@ from tsad.types import BoolArray, FloatArray
 _UNIT = re.compile(
     r".{0,8}[°%/³²µμ$€£].{0,8}|deg ?\w?|[kmunchg]?(m|g|s|v|a|w|wh|pa|hz|bar|l|n|nm|j|va|var|m[23])"
     r"|[cfkh]|sec|min|rpm|psi|pp[mb]|db[ma]?|rad|mph|gpm|lux|ohm|volts?|amps?|celsius|percent|pcs"
-    r"|usd|eur|gbp|kelvin|fahrenheit|degrees?|inch(es)?|(met|lit)(re|er)s?|watts?|ft|lbs?"
+    r"|usd|eur|gbp|kelvin|fahrenheit|degrees?( (c|f|celsius|fahrenheit))?"
+    r"|inch(es)?|(met|lit)(re|er)s?|watts?|ft|lbs?"
     r"|[kmgt]i?b(ps)?|bytes|seconds|kn|kts?|knots|nmi|ntu",
     re.I,
 )
 _BRACKETED = re.compile(r"\[([^\[\]]{1,16})\]|\(((?:[^()]|\([^()]*\)){1,16})\)")
+_FUNCTION = re.compile(r"(?!t\(h)[A-Za-z]{1,2}\([fhkn]\)")  # G(h) and x(n) are symbols.
 _NO_UNIT = re.compile(r"[\d\W_]*|.*(utc|gmt|ces?t|yy|[=\"]).*", re.I)
 _SUFFIXED = (
     r"^[\s\"']*(?P<number>[^A-Za-z]*\d(?:[eEdD][+-]?\d+)?\)?) ?"
@@ -84,6 +86,8 @@ def is_unit(text: str) -> bool:
 
 def unit_in_name(name: str) -> str:
     """The unit of a name such as ``flow (m3/h)`` or ``Load [MW] - NL``, or nothing."""
+    if _FUNCTION.match(name):
+        name = name.partition(")")[2]
     for square, round_ in reversed(_BRACKETED.findall(name)):
         text = (square or round_).strip()
         if text == "%" or (not _NO_UNIT.fullmatch(text) and (square or is_unit(text))):
@@ -92,7 +96,7 @@ def unit_in_name(name: str) -> str:
 
 
 def described_units(header: Sequence[str], remarks: Sequence[str]) -> dict[int, str]:
-    """Units from lines above a table, such as ``T2M  Temperature at 2 Meters (C)``."""
+    """Units from lines around a table, such as ``T2M  Temperature at 2 Meters (C)``."""
     places = {name: place for place, name in enumerate(header)}
     lines = (line.strip("#% ").partition(" ") for line in remarks)
     found = {name.rstrip(":"): unit_in_name(rest[-200:]) for name, _, rest in lines}
@@ -125,6 +129,8 @@ def split_units(column: pa.Array, present: BoolArray, unit: str | None) -> Quant
     if unit is None:
         priced = bool(pc.any(pc.match_substring_regex(text[:100], CURRENCY)).as_py())
         unit = _common_unit(usual, priced)
+        if unit in _MULTIPLES and len(usual) > 1 and _counts_bytes(text):
+            unit = "bytes" if unit == "B" else f"{unit}B"
         fitting = sum(times for suffix, times in usual.items() if conversion_factor(suffix, unit))
         if fitting < 0.9 * counts.sum() and not (len(unit) > 1 and is_unit(unit)):
             return None  # Codes such as 12A and 14B.
@@ -139,8 +145,8 @@ def _common_unit(counts: dict[str, int], priced: bool) -> str:
     """The unit to which most cells convert, and among those the one that most are written in."""
     if set(counts) <= _MULTIPLES.keys() and (priced or len(counts) > 1) and "B" not in counts:
         return ""
-    if priced and set(counts) <= {"", *_MULTIPLES}:
-        return ""
+    if set(counts) <= {"", *_MULTIPLES} and (priced or "B" in counts):
+        return "" if priced else max(counts, key=counts.__getitem__)
 
     def merit(unit: str) -> tuple[int, bool, int]:
         # A few bare numbers, such as 0, may stand among those with a unit.
@@ -153,10 +159,21 @@ def _common_unit(counts: dict[str, int], priced: bool) -> str:
     return max(counts, key=merit)
 
 
+def _counts_bytes(text: pa.Array) -> bool:
+    """Whether ``B`` lies just below ``K``, as in ``980B`` and ``1.1K``, and so is no billion."""
+    near, small, fraction = (
+        pc.any(pc.match_substring_regex(text, pattern)).as_py()
+        for pattern in (r"\b\d{3,4} ?B", r"^\W*\d([.,]\d+)? ?[kK]", r"[.,]\d+ ?B")
+    )
+    return bool(near and small and not fraction)
+
+
 def conversion_factor(suffix: str, unit: str) -> float | None:
     """How many of ``unit`` one of ``suffix`` is, if they measure the same thing."""
     if suffix in (unit, ""):
         return 1.0
+    if suffix in _MULTIPLES and suffix != "B" and re.fullmatch("bytes|[kKMGT]B", unit):
+        suffix += "B"
     ours, theirs = _readings(suffix), _readings(unit)
     shared = next((base for base in ours if base in theirs), None)
     if shared is None:
@@ -166,7 +183,7 @@ def conversion_factor(suffix: str, unit: str) -> float | None:
 
 def _readings(suffix: str) -> dict[str, float]:
     """Each base unit of which a suffix may be a multiple: ``m`` is a metre or 60 seconds."""
-    readings = {suffix: 1.0}
+    readings = {"B" if suffix == "bytes" else suffix: 1.0}
     word = suffix if suffix in _SECONDS or len(suffix) < 4 else suffix.removesuffix("s")
     if word in _SECONDS:
         readings["s"] = _SECONDS[word]
