@@ -2,36 +2,45 @@
 
 import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event, runtime
+from numba.core import event
+
+from tsad.kernels.sources import source_digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_COMPILING = "Compiling the numeric kernels for this task; each is compiled only once."
+_UNWRITABLE = "No folder for compiled code is writable; set NUMBA_CACHE_DIR to keep it."
 
 
 def kernel(**options: Any) -> Callable[[_Function], _Function]:
     """Compile with numba. Options such as ``fastmath`` and ``inline`` are passed on."""
+    njit = partial(numba.njit, nogil=True, error_model="numpy", **options)
 
     def decorate(function: _Function) -> _Function:
-        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-        try:
-            compiled._cache = _QuickCache(function)
-        except RuntimeError:
-            _say_once("No folder for compiled code is writable; set NUMBA_CACHE_DIR to keep it.")
-        return cast(_Function, compiled)
+        # numba names its files after the function, so it never finds those of other sources.
+        function.__qualname__ += f"_{source_digest(function.__module__)}"
+        return cast(_Function, _cached(njit, function))
 
     return decorate
 
 
-class _QuickCache(caching.FunctionCache):
-    """Loads machine code without first importing all that compiling needs, scipy included."""
+def _cached(njit: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """With our own cache if this numba allows it, else with numba's, and else with none."""
+    compiled = njit()(function)
+    try:
+        from tsad.kernels.disk_cache import attach
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        runtime.rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
+        attach(compiled, partial(_say_once, _UNWRITABLE))
+    except Exception:
+        try:
+            return njit(cache=True)(function)
+        except RuntimeError:
+            _say_once(_UNWRITABLE)
+    return compiled
 
 
 @cache
@@ -42,7 +51,7 @@ def _say_once(message: str) -> None:
 class _Announcer(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("tsad."):
-            _say_once("Compiling the numeric kernels; this happens only once after installing.")
+            _say_once(_COMPILING)
 
     def on_end(self, ended: event.Event) -> None:
         pass
