@@ -50,8 +50,6 @@ def test_a_model_opens_whole_and_scores_as_it_did(folder, name, tmp_path):
     about, own = stored(f"{folder}/models.json")[name], FIXTURES / folder / "new.csv"
     new = own if own.exists() else release_of(folder) / "new.csv"
     then = read_table(FIXTURES / folder / "model_scores.csv")[name].to_numpy()
-    if folder.endswith("renormalised"):
-        pytest.xfail("The release wrote this file, but took it for damaged when opening it.")
     model = tsad.load(FIXTURES / folder / name)
 
     assert (model.name, list(model.channels_)) == (about["method"], about["channels"])
