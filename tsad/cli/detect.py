@@ -30,6 +30,7 @@ def command(
     config: options.Config = None,
     train_rows: options.TrainRows = None,
     sensitivity: options.Sensitivity = None,
+    min_confidence: options.MinConfidence = None,
     direction: options.Direction = None,
     holidays: options.Holidays = None,
     min_duration: options.MinDuration = None,
@@ -89,7 +90,9 @@ def command(
         wandb,
     )
     given = options.alarm_settings(direction, holidays, min_duration, ignore)
-    given = options.parse_settings(settings, sensitivity=sensitivity, seed=seed, **given)
+    given = options.parse_settings(
+        settings, sensitivity=sensitivity, min_confidence=min_confidence, seed=seed, **given
+    )
     method, given = options.choose_method(method, config, given)
     if budget is not None and "budget" in declared_settings(detector_class(method)):
         given["budget"] = budget

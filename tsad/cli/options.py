@@ -32,6 +32,11 @@ TrainRows = Annotated[
 Sensitivity = Annotated[
     float | None, typer.Option(help="Above 1 flags more, below 1 flags less.", show_default="1")
 ]
+MIN_CONFIDENCE: dict[str, Any] = {
+    "metavar": "0..1",
+    "help": "Leave out events whose chance of being real is lower.",
+}
+MinConfidence = Annotated[float | None, typer.Option(**MIN_CONFIDENCE, show_default="0")]
 Seed = Annotated[int | None, typer.Option(help="Seed of every random choice.", show_default="0")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use.", show_default="all")]
 Budget = Annotated[

@@ -33,6 +33,7 @@ def command(
     sensitivity: Annotated[
         float | None, typer.Option(help="Above 1 flags more, below 1 flags less.")
     ] = None,
+    min_confidence: Annotated[float | None, typer.Option(**options.MIN_CONFIDENCE)] = None,
     dynamic: Annotated[
         bool | None,
         typer.Option(
@@ -59,6 +60,7 @@ def command(
         normalisation=normalisation,
         weights={name: as_number(factor) for name, _, factor in pairs} or None,
         sensitivity=sensitivity,
+        min_confidence=min_confidence,
         dynamic=dynamic,
         reset=reset,
     )

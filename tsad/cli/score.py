@@ -22,6 +22,9 @@ Sensitivity = Annotated[
     float | None,
     typer.Option(help="Above 1 flags more, below 1 flags less.", show_default="the model's"),
 ]
+MinConfidence = Annotated[
+    float | None, typer.Option(**options.MIN_CONFIDENCE, show_default="the model's")
+]
 
 
 @with_reading()
@@ -34,6 +37,7 @@ def command(
     reading: ReadOptions,
     out: pipeline.Out = None,
     sensitivity: Sensitivity = None,
+    min_confidence: MinConfidence = None,
     as_json: pipeline.Json = False,
     fail_on_anomaly: pipeline.FailOnAnomaly = False,
     since: pipeline.Since = None,
@@ -47,15 +51,18 @@ def command(
 
     Several series each get a folder inside DIR, beside summary.csv and index.html.
     """
+    from tsad.events.confidence import checked_min_confidence
     from tsad.store.journal import fingerprint
 
     digest = fingerprint(model)
     detector = _load(model, digest)
     detector.threshold(sensitivity)
-    analyse = partial(_score, model, digest, sensitivity)
+    least = checked_min_confidence(min_confidence, detector.min_confidence)
+    analyse = partial(_score, model, digest, sensitivity, least)
+    identity = [digest, sensitivity, *([] if min_confidence is None else [least])]
     return pipeline.Pipeline(
         out, as_json, fail_on_anomaly, since, no_report, peers, fresh, quiet, jobs
-    ).run(files, analyse, [digest, sensitivity], reading, detector.channels_, [model])
+    ).run(files, analyse, identity, reading, detector.channels_, [model])
 
 
 @lru_cache(maxsize=1)
@@ -66,7 +73,13 @@ def _load(model: Path, digest: str) -> "Detector":
     return load(model)
 
 
-def _score(model: Path, digest: str, sensitivity: float | None, recording: "Recording") -> "Run":
+def _score(
+    model: Path,
+    digest: str,
+    sensitivity: float | None,
+    min_confidence: float,
+    recording: "Recording",
+) -> "Run":
     from tsad.runs.detection import score_run
 
-    return score_run(_load(model, digest), recording, sensitivity)
+    return score_run(_load(model, digest), recording, sensitivity, min_confidence)
