@@ -81,10 +81,11 @@ def test_fitting_again_gives_todays_algorithm(name, version):
         assert type(model) is type(fresh)
 
 
-def test_only_the_sensitivity_can_change_without_forgetting_the_model():
+def test_only_settings_that_need_a_new_fit_forget_the_model():
     model = stored_model("auto", 2)
     scores, threshold = model.score(NEW), model.threshold()
     assert model.set_params(sensitivity=2).threshold() < threshold
+    assert model.flag(NEW).any() and not model.set_params(min_confidence=1).flag(NEW).any()
     np.testing.assert_array_equal(model.score(NEW), scores)
     assert model.set_params(direction="up") is model and type(model) is detector_class("auto")
     assert (model.direction, model.sensitivity, model.state) == ("up", 2, {})
@@ -114,6 +115,7 @@ def test_a_record_of_an_old_file_is_not_taken_for_todays_of_that_name(monkeypatc
 def test_an_old_run_is_ranked_again_by_its_own_rule_after_it_is_saved(tmp_path):
     run = tsad.open_run(FIXTURES / "format2" / "run")
     saved = tsad.open_run(run.save(tmp_path / "run"))
+    assert document_of(tmp_path / "run" / "run.tsad")["format"] > 2
     reranked = saved.rerank(members=["spike", "multiscale_knn"])
     assert reranked.flags.any() and not np.array_equal(reranked.scores, run.scores)
     np.testing.assert_array_equal(

@@ -1,10 +1,9 @@
 """The base of every detector whose algorithm has been replaced."""
 
-import copy
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from tsad.detectors.base import Analysis, Detector
-from tsad.detectors.registry import create, detector_class
+from tsad.detectors.registry import detector_class
 from tsad.detectors.settings import declared_settings
 
 
@@ -22,7 +21,7 @@ class LegacyDetector(Detector):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in declared_settings(detector_class(self.name))}
+        return self.__sklearn_clone__().settings
 
     def fit(self, *arguments: Any, **keywords: Any) -> Self:
         self._call_as_current("fit", *arguments, **keywords)
@@ -38,21 +37,27 @@ class LegacyDetector(Detector):
         return self.__sklearn_clone__().analyse(*arguments, **keywords)
 
     def set_params(self, **settings: Any) -> Self:
-        if settings.keys() - {"sensitivity"}:
-            self._call_as_current("set_params", **settings)
+        current = self.__sklearn_clone__()
+        vars(current).update(self.state)
+        if current.set_params(**settings).state:  # These settings need no new fit.
+            vars(self).update(current.get_params())
         else:
-            self.sensitivity = self.__sklearn_clone__().set_params(**settings).sensitivity
+            self._become(current)
         return self
 
     def __sklearn_clone__(self) -> Any:
-        return create(self.name, **copy.deepcopy(self.settings))
+        cls = detector_class(self.name)
+        return cls(**{name: getattr(self, name) for name in declared_settings(cls)})
 
     def _call_as_current(self, method: str, /, *arguments: Any, **keywords: Any) -> Any:
         """Call a method of today's detector, and become that detector unless the call fails."""
         current = self.__sklearn_clone__()
         result = getattr(current, method)(*arguments, **keywords)
-        self.__dict__, self.__class__ = vars(current), type(current)
+        self._become(current)
         return result
+
+    def _become(self, current: Any) -> None:
+        self.__dict__, self.__class__ = vars(current), type(current)
 
     def _fit(self, segments: Any) -> None:
         raise TypeError(f"Version {self.version} of {self.name} only scores stored models.")

@@ -108,7 +108,7 @@ def in_version(detector: Any, version: int) -> Any:
     if (cls := DETECTORS.get((detector.name, version))) is None:
         raise InputError(f"There is no version {version!r} of the method {detector.name}.")
     legacy = cls()
-    vars(legacy).update(detector.settings)
+    vars(legacy).update(detector.get_params())
     return legacy
 
 

@@ -12,7 +12,7 @@ from tsad.data.timeaxis import TimeAxis
 from tsad.io.writing import csv_line, csv_rows
 from tsad.store.run import Run
 
-RUN_FORMAT = 2
+RUN_FORMAT = 3
 
 _CHUNK = 1 << 17
 _SUMMARISED_EVENTS = 5
