@@ -16,6 +16,7 @@ from tsad.monitoring import (
     jumps,
     relations,
     seasons,
+    timekeeping,
     verdict,
 )
 from tsad.monitoring.state import (
@@ -33,9 +34,6 @@ from tsad.monitoring.state import (
     WEEK,
 )
 
-LEAP = 100
-"""A row this many steps ahead may bear a wrong time, so the rows that it passed are not late."""
-
 _LARGEST = 1e100
 _PROVEN_RISES = 400  # A counter that falls twice running is then at fault.
 _LINEAR_SHARE = 0.16  # The scale is linear below this share of a typical value.
@@ -45,6 +43,7 @@ _COOLING = 1.2
 
 @kernel()
 def advance(
+    times_state: Any,
     state: Any,
     channels: Any,
     moments: Any,
@@ -56,19 +55,20 @@ def advance(
     limit: float,
     direction: int,
     recount: bool,
+    local: bool,
 ) -> int:
     """Score the rows from ``start``, stop after one that fires or resolves, and return the next.
 
     ``times`` holds each row's instant and its wall clock in seconds. ``limit`` is the normal
     deviate that raises an alert. A row that is late or repeated gets the score -1, and with
-    ``recount`` no number.
+    ``recount`` no number. The instants of the other rows may still go back, after a wrong clock.
     """
-    series = state[0]
+    time, series = times_state[0], state[0]
     for row in range(start, len(values)):
         scores[row], flags[row] = -1.0, False
         instant, clock = times[row, 0], times[row, 1]
-        in_order = _keep_time(series, instant)
-        series.rows += in_order or not recount
+        in_order = timekeeping.take(time, instant, local)
+        time.rows += in_order or not recount
         if not in_order:
             continue
         strongest = 0.0
@@ -76,7 +76,7 @@ def advance(
             channel, x = channels[index], values[row, index]
             channel.z, channel.flagged = 0.0, 0
             if abs(x) < _LARGEST:
-                _read(channel, x, instant, clock, series.step, limit, direction)
+                _read(channel, x, instant, clock, time.step, limit, direction)
             strongest = max(strongest, channel.z)
         firing, flags[row] = consensus.decide(series, channels, limit)
         if len(moments[0]) > 1:
@@ -87,28 +87,6 @@ def advance(
             series.firing = firing
             return row + 1
     return len(values)
-
-
-@kernel()
-def _keep_time(series: Any, instant: float) -> bool:
-    """Whether the row is in order. Follows the usual step, and the longest usual gap."""
-    if not math.isfinite(instant):
-        return False
-    if series.timed and not instant > series.time:
-        leapt = series.timed > 2 and series.time - series.earlier > LEAP * series.step
-        if not (leapt and series.earlier < instant < series.time):
-            return False
-        series.time = series.earlier
-    if series.timed:
-        gap = instant - series.time
-        if series.timed == 1 or (series.timed < 4 and gap < series.step):
-            series.step = gap
-        change = 1 + 1 / min(series.timed, 50)
-        series.step = min(max(gap, series.step / change), series.step * change)
-        series.gap = max(0.999 * series.gap, min(gap, 2 * max(series.gap, series.step)))
-    series.earlier, series.time = series.time, instant
-    series.timed += 1
-    return True
 
 
 @kernel()

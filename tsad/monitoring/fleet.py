@@ -13,11 +13,11 @@ import numpy as np
 from tsad.data import names
 from tsad.data.read_log import count, listing, quote
 from tsad.errors import InputError
-from tsad.monitoring import alerts
+from tsad.monitoring import alerts, saved_state
 from tsad.monitoring.alerts import Alert
-from tsad.monitoring.engine import LEAP
 from tsad.monitoring.monitor import Answer, Monitor
 from tsad.monitoring.rows import Batch, is_dated, time_value
+from tsad.monitoring.saved_state import SavedLayout
 from tsad.types import FloatArray
 
 MOST_SERIES = 20_000
@@ -27,6 +27,7 @@ Report = Callable[[str, str, int], object]
 
 _SILENT_STEPS, _SILENT_GAPS, _SILENT_SECONDS = 5, 2.5, 2.0
 _KEPT_SECONDS, _KEPT_STEPS = 7 * 86_400, 5000
+_LATE_BUT_HEARD = 256  # Rows for which a series whose clock is behind does not count as silent.
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class Member:
     due: float | None = None
     """When the series is next looked at."""
     silence: Alert | None = None
+    reached: float = -math.inf
+    """Where its rows have got to on the fleet's clock. It is behind while a backlog is read."""
 
 
 @dataclass(eq=False)
@@ -72,7 +75,11 @@ class Fleet:
     shard: Shard = Shard()
     members: dict[str, Member] = field(default_factory=dict, init=False)
     clock: float = field(default=-math.inf, init=False)
-    """The newest time seen, plus the time for which a live source has been idle."""
+    """The time by which silence is judged.
+
+    It goes on by the usual gaps between each series' own rows, and while a live source is idle.
+    The times themselves do not set it, so that one series' wrong clock cannot harm the others.
+    """
 
     def __post_init__(self) -> None:
         checked = Monitor(**self.settings)
@@ -80,7 +87,7 @@ class Fleet:
         self.threshold = checked.threshold
         self._due: list[tuple[float, str]] = []
         self._silent: dict[str, None] = {}
-        self._leap: float | None = None
+        self._newest, self._latest_series = -math.inf, ""
         self._step, self._paused = 0.0, False
 
     def push(
@@ -89,15 +96,11 @@ class Fleet:
         """Score a batch. ``scored`` is given each series' name, its rows' times and its answer."""
         raised: list[Alert] = []
         if self._paused and batch.series and batch.timing != "rows":
-            self.clock, self._paused = max(self.clock, float(batch.times[0, 0])), False
-            for one in self.members.values():
-                one.heard = self.clock
+            self._resume(batch)
         for name, rows in self._runs(batch):
             if self.shard.holds(name) and (member := self._member(name, batch, rows, raised)):
                 self._score(member, batch, rows, raised, scored)
             if batch.until is None and batch.timing != "rows":
-                for instant in batch.times[rows, 0][-2:].tolist():
-                    self._see(instant)
                 self._look(raised)
         if batch.until is not None:
             self.clock = max(self.clock, batch.until)
@@ -118,19 +121,36 @@ class Fleet:
             name: vars(member) | {"monitor": member.monitor.snapshot()}
             for name, member in self.members.items()
         }
-        clock = self.clock, self._leap, self._step, self._paused
-        return {"members": members, "clock": clock, "silent": list(self._silent)}
+        return {
+            "members": members,
+            "layout": saved_state.describe(),
+            "clock": (self.clock, self._newest, self._step, self._paused),
+            "latest_series": self._latest_series,
+            "silent": list(self._silent),
+        }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        self.clock, self._leap, self._step, self._paused = snapshot["clock"]
+        layout = SavedLayout.read(snapshot.get("layout"))
+        self.clock, newest, self._step, self._paused = snapshot["clock"]
+        self._newest = self.clock if layout.version == 1 else newest
+        self._latest_series = snapshot.get("latest_series", "")
         for name, saved in snapshot["members"].items():
             if self.shard.holds(name):
-                monitor = Monitor(**self.settings, name=name).restore(saved["monitor"])
-                self.members[name] = Member(**saved | {"monitor": monitor})
+                monitor = Monitor(**self.settings, name=name).restore(saved["monitor"], layout)
+                fields = {"reached": saved["heard"]} | saved | {"monitor": monitor}
+                self.members[name] = Member(**fields)
         self._silent = {name: None for name in snapshot["silent"] if name in self.members}
         self._due = sorted(
             (one.due, name) for name, one in self.members.items() if one.due is not None
         )
+
+    def _resume(self, batch: Batch) -> None:
+        if batch.until is not None or self.clock == -math.inf:
+            self.clock = float(batch.times[0, 0])
+        self._paused = False
+        for member in self.members.values():
+            member.heard = member.reached = self.clock
+            self._plan(member)
 
     def _runs(self, batch: Batch) -> Iterator[tuple[str, slice]]:
         """Rows go singly if they move the clock by which other series are judged."""
@@ -179,6 +199,7 @@ class Fleet:
             for own, theirs in _places(monitor, batch):
                 values[:, own] = given[:, theirs]
         times, before = None if batch.timing == "rows" else batch.times[rows], monitor.rows
+        newest, elapsed = monitor.pace[0], monitor.elapsed
         answer = monitor.advance(values, times, batch.timing, recount=True)
         taken = monitor.rows - before
         if times is not None and taken < len(values):
@@ -189,9 +210,14 @@ class Fleet:
                 "late", f"Skipped {count(late, 'late or repeated row')}{of} at {when}.", late
             )
         if times is not None and taken:
-            self._hear(
-                member, times[~answer.skipped] if taken < len(values) else times, before, raised
-            )
+            kept = times[~answer.skipped] if taken < len(values) else times
+            if batch.until is None:
+                self._move_clock(member, float(kept[0, 0]), newest, monitor.elapsed - elapsed)
+            else:
+                member.reached = float(kept[-1, 0])
+            self._hear(member, kept, before, raised)
+        elif 1 < monitor.late_run <= _LATE_BUT_HEARD and member.silence is None:
+            member.heard = max(member.heard, self.clock)
         raised += answer.alerts
         if scored is not None and taken:
             scored(monitor.name, batch.times[rows], answer)
@@ -205,17 +231,26 @@ class Fleet:
             member.silence = member.due = None
             del self._silent[monitor.name]
         instant, clock = times[-1].tolist()
-        member.heard, member.offset = max(instant, self.clock), clock - instant
+        member.heard, member.offset = max(member.reached, self.clock), clock - instant
         if member.due is None or monitor.rows < 50:
             self._plan(member)
 
-    def _see(self, instant: float) -> None:
-        """Move the clock. A leap needs a second row to confirm it, since it may be a wrong time."""
-        if self._step and instant > self.clock + LEAP * self._step:
-            self._leap, instant = instant, min(instant, self._leap or self.clock)
-        else:
-            self._leap = None
-        self.clock = max(self.clock, instant)
+    def _move_clock(self, member: Member, first: float, before: float, elapsed: float) -> None:
+        """Account for rows from the time ``first`` on, which follow a row of the time ``before``.
+
+        Only the ``elapsed`` time can push the clock on. A leap lets a series catch up with it.
+        """
+        name, newest = member.monitor.name, member.monitor.pace[0]
+        if self.clock == -math.inf:
+            self.clock = self._newest = first
+        if member.reached == -math.inf:
+            member.reached, before = self.clock - max(self._newest - first, 0.0), first
+        elif name != self._latest_series:  # It runs beside the others, so it is no backlog.
+            elapsed = max(elapsed, member.heard - member.reached)
+        member.reached += max(elapsed, min(newest - before, self.clock - member.reached))
+        if member.reached > self.clock:
+            self.clock, self._newest = member.reached, newest
+        self._latest_series = name
 
     def _deadline(self, member: Member) -> float:
         _, step, gap = member.monitor.pace
@@ -267,7 +302,8 @@ class Fleet:
         member = self.members.pop(name)
         self._silent.pop(name, None)
         monitor = member.monitor
-        when = time_value(self.clock, self.clock + member.offset, monitor.timing or "rows")
+        instant = monitor.pace[0] + max(self.clock - member.heard, 0.0)
+        when = time_value(instant, instant + member.offset, monitor.timing or "rows")
         message = f"{_subject(monitor)} is gone, and is no longer watched"
         for alert in filter(None, (monitor.alert, member.silence)):
             raised.append(alerts.resolved(alert, when, monitor.rows, message))

@@ -14,7 +14,7 @@ from tsad.data.read_log import count, listing
 from tsad.errors import InputError
 from tsad.events.kinds import KINDS
 from tsad.events.sentences import describe
-from tsad.monitoring import alerts, calibration, engine, state
+from tsad.monitoring import alerts, calibration, engine, records, saved_state, state
 from tsad.monitoring.alerts import Alert
 from tsad.monitoring.rows import (
     Timing,
@@ -25,6 +25,7 @@ from tsad.monitoring.rows import (
     time_value,
     wall_clock,
 )
+from tsad.monitoring.saved_state import SavedLayout
 from tsad.store.archive import read_archive, write_archive
 from tsad.store.atomic import replacing
 from tsad.types import BoolArray, FloatArray, IntArray
@@ -140,13 +141,12 @@ class Monitor:
             times[:, 0] = np.arange(first, first + size)
         values = np.require(values, float, ["C", "W"])
         scores, flags = np.empty(size), np.empty(size, dtype=bool)
-        arrays = self._series, self._channels, self._moments
         raised: list[Alert] = []
-        at, sign = 0, _SIGNS[self.direction]
+        at, sign, local = 0, _SIGNS[self.direction], timing == "local"
         while at < size:
             known = values[: at + 1] if self._held else values
             at = engine.advance(
-                *arrays, known, times, scores, flags, at, self._limit, sign, recount
+                *self._arrays, known, times, scores, flags, at, self._limit, sign, recount, local
             )
             if bool(self._record["firing"]) != (self.alert is not None) or self._held:
                 if scores[at - 1] >= 0 and (alert := self._change(times[at - 1], scores[at - 1])):
@@ -162,7 +162,7 @@ class Monitor:
     @property
     def rows(self) -> int:
         """How many rows have been pushed."""
-        return int(self._record["rows"]) if self.channels else 0
+        return int(self._time["rows"]) if self.channels else 0
 
     @property
     def score(self) -> float:
@@ -172,9 +172,32 @@ class Monitor:
     @property
     def pace(self) -> tuple[float, float, float]:
         """The newest time, the usual step and the longest usual gap, which is 0 until known."""
-        record = self._record
-        gap = float(record["gap"]) if record["timed"] > 3 else 0.0
-        return float(record["time"]), float(record["step"]), gap
+        time = self._time
+        gap = float(time["gap"]) if time["paced"] >= 3 else 0.0
+        return float(time["newest"]), float(time["step"]), gap
+
+    @property
+    def elapsed(self) -> float:
+        """The time that the rows have covered, without outages and the leaps of a wrong clock."""
+        return float(self._time["elapsed"])
+
+    @property
+    def late_run(self) -> int:
+        """How many of the last rows were skipped as late, although each followed the one before."""
+        return int(self._time["late"])
+
+    def set_channels(self, channels: Sequence[str]) -> None:
+        """Watch these channels from now on.
+
+        Those that the monitor had keep what they learned, and a new one has a warm-up of its own.
+        """
+        known = {name: at for at, name in enumerate(self.channels)}
+        old = self._records if known else None
+        self._allocate(channels)
+        self._named, self._held = True, []
+        if old is not None:
+            places = {known[name]: at for at, name in enumerate(self.channels) if name in known}
+            state.carry_over(old, self._records, places)
 
     def band(self) -> dict[str, dict[str, float]]:
         """For each channel past its warm-up: ``observed``, ``expected``, ``lower`` and ``upper``.
@@ -191,6 +214,7 @@ class Monitor:
         """Write all that the monitor knows, as plain data. A failed write leaves the old file."""
         settings = {"sensitivity": self.sensitivity, "direction": self.direction, "name": self.name}
         content = {"settings": settings | {"feedback": self.feedback}, "state": self.snapshot()}
+        content["layout"] = saved_state.describe()
         with replacing(path) as scratch:
             write_archive(scratch, "monitor", state.FORMAT, content)
 
@@ -201,8 +225,9 @@ class Monitor:
 
         content = read_archive(path, "monitor", state.FORMAT)
         try:
-            return cls(**content["settings"]).restore(content["state"])
-        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            layout = SavedLayout.read(content.get("layout"))
+            return cls(**content["settings"]).restore(content["state"], layout)
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise InputError(f"{path} is damaged or is not a tsad monitor file.") from error
 
     def snapshot(self) -> dict[str, Any]:
@@ -210,13 +235,15 @@ class Monitor:
         return {
             "channels": list(self.channels),
             "memory": self._memory if self.channels else None,
+            "shapes": state.shapes(len(self.channels)),
             **{name: getattr(self, name) for name in ("timing", "alert")},
             **{name: getattr(self, f"_{name}") for name in ("named", "began", "held")},
         }
 
-    def restore(self, snapshot: dict[str, Any]) -> Self:
+    def restore(self, snapshot: dict[str, Any], layout: SavedLayout = saved_state.CURRENT) -> Self:
+        """Go on from a ``snapshot``, whose records were stored in this ``layout``."""
         if snapshot["channels"]:
-            self._allocate(snapshot["channels"], snapshot["memory"])
+            self._allocate(snapshot["channels"], layout.block(snapshot))
             state.check(self._channels)
         self.timing, self.alert = snapshot["timing"], snapshot["alert"]
         self._named, self._began, self._held = (snapshot[key] for key in ("named", "began", "held"))
@@ -227,16 +254,13 @@ class Monitor:
             raise InputError(
                 f"A monitor takes 1 to {_MOST_CHANNELS:,} channels, not {len(channels):,}."
             )
-        related = min(len(channels), state.MOST_RELATED)
-        start = state.SERIES.itemsize
-        stop = start + state.CHANNEL.itemsize * len(channels)
+        shapes = state.shapes(len(channels))
         if memory is None:
-            memory = np.zeros(stop + 16 * related**2, dtype=np.uint8)
-        self._memory = memory = np.require(memory, np.uint8, ["C", "W", "A"])
-        self._series = memory[:start].view(state.SERIES)
-        self._channels = memory[start:stop].view(state.CHANNEL)
-        self._moments = memory[stop:].view("<f8").reshape(2, related, related)
-        self._record = self._series[0]
+            memory = np.zeros(records.block_size(state.LAYOUT, shapes), dtype=np.uint8)
+        self._memory, self._records = memory, records.unpack(memory, state.LAYOUT, shapes)
+        self._arrays = tuple(self._records.values())
+        self._time, self._record = self._records["time"][0], self._records["series"][0]
+        self._channels = self._records["channels"]
         self.channels = tuple(map(str, channels))
         self._limit = -NormalDist().inv_cdf(10**-self.threshold / len(channels))
 
@@ -308,15 +332,19 @@ class Monitor:
         return dict(self.alert)
 
     def _resolve(self, alert: Alert, instant: float, clock: float, row: int) -> Alert:
-        at = self.channels.index(alert["channels"][0])
-        lead, self.alert = self._channels[at], None
+        self.alert, name = None, alert["channels"][0]
+        when = time_value(instant, clock, self.timing or "rows")
+        if name not in self.channels:
+            return alerts.resolved(alert, when, row, f"{name} is gone, and is no longer watched")
+        at = self.channels.index(name)
+        lead = self._channels[at]
         lasted = count(row - self._began[1], "row")
-        if not math.isnan(clock):
+        if not math.isnan(clock) and instant > self._began[0]:
             lasted = alerts.duration(instant - self._began[0])
         outcome = "is taken as the new normal" if lead["accepted"] else "is back to normal"
         return alerts.resolved(
             alert,
-            time_value(instant, clock, self.timing or "rows"),
+            when,
             row,
             f"{self._subject(at)} {outcome} after {lasted}",
             score=round(self.score, 3),

@@ -1,11 +1,15 @@
 """All that a monitor knows of a series, as records of a fixed size that start as zeros.
 
-These layouts are the saved format: a change needs a new ``FORMAT``.
+A saved state is restored by the names of its fields, so a field may be added if zero is a fit start
+for it. A field that changes its meaning or its length needs a new ``FORMAT`` and a migration.
 """
 
 import numpy as np
 
-FORMAT = 1
+from tsad.monitoring.records import Records, record
+from tsad.monitoring.timekeeping import TIME
+
+FORMAT = 2
 
 FIRST_ROWS = 48
 """Rows that are held back to choose a channel's scale, and then learned from."""
@@ -31,17 +35,8 @@ SPIKE, SHIFT, VARIANCE, SHAPE, FLAT, RELATION = range(6)
 ABRUPT = -1
 """A spike that only the forecast from the last rows shows."""
 
-
-def _record(floats: str = "", whole: str = "", **others: object) -> np.dtype:
-    fields: list = [(name, "<f8") for name in floats.split()]
-    fields += [(name, "<i8") for name in whole.split()]
-    for name, kind in others.items():
-        fields.append((name, *kind) if isinstance(kind, tuple) else (name, kind))
-    return np.dtype(fields, align=True)
-
-
 # How large a statistic usually gets. The pairs are for its upper and its lower side.
-TAIL = _record(
+TAIL = record(
     "value mean variance",
     "count",
     block=("<f8", 2),
@@ -54,7 +49,7 @@ TAIL = _record(
     exceeded=("<f8", 2),
 )
 
-MODEL = _record(
+MODEL = record(
     "offset slope cycles expected residual previous plain scale noise recent loss error z",
     "count ready",
     spread=("<f8", SPREAD_BINS),
@@ -73,16 +68,16 @@ BIN = np.dtype(
     ]
 )
 
-OPEN_BIN = _record("total low high instead", "place number count suspect")
+OPEN_BIN = record("total low high instead", "place number count suspect")
 
 # The forecast from the last rows: its two terms, and their moments with each other and the change.
-FORECAST = _record("last change smooth expected aa ab bb ay by", "count", error=TAIL)
+FORECAST = record("last change smooth expected aa ab bb ay by", "count", error=TAIL)
 
-INCIDENT = _record(
+INCIDENT = record(
     "size recovery moved peak habit", "open muted age calm faults since kind stuck abrupt"
 )
 
-CHANNEL = _record(
+CHANNEL = record(
     "unit origin shift undo step resolution least last_reading last_time rises falls low "
     "last_value last_change run longest_run long_flat straight roughness "
     "observed expected lower upper z",
@@ -103,10 +98,27 @@ CHANNEL = _record(
     bins=(BIN, 2 * DAY_BINS + WEEK_BINS),
 )
 
-SERIES = _record("time earlier step gap score alerts", "rows timed firing calm")
+SERIES = record("score alerts", "firing calm")
 
 MOST_RELATED = 64
 """Relations are followed among this many leading channels, since they cost the square."""
+
+LAYOUT = {"time": TIME, "series": SERIES, "channels": CHANNEL, "moments": np.dtype("<f8")}
+
+
+def shapes(channels: int) -> dict[str, list[int]]:
+    """The shape of each array of ``LAYOUT``, for a series of this many channels."""
+    related = min(channels, MOST_RELATED)
+    return {"time": [1], "series": [1], "channels": [channels], "moments": [2, related, related]}
+
+
+def carry_over(old: Records, new: Records, places: dict[int, int]) -> None:
+    """Keep what was learned when the channels change. ``places`` maps old places to new ones."""
+    new["time"][:], new["series"][:] = old["time"], old["series"]
+    new["channels"][list(places.values())] = old["channels"][list(places)]
+    related = {was: now for was, now in places.items() if max(was, now) < MOST_RELATED}
+    was, now = np.array(list(related), int), np.array(list(related.values()), int)
+    new["moments"][:, now[:, None], now] = old["moments"][:, was[:, None], was]
 
 
 def check(channels: np.ndarray) -> None:
