@@ -69,7 +69,7 @@ def read(content: Content, options: ReadOptions) -> Table:
 def read_text(text: Text, options: ReadOptions, skipped: int) -> Table:
     """The table below the first ``skipped`` lines."""
     data, log = text.data, ReadLog()
-    preamble = [] if skipped or options.skip_lines is not None else _long_preamble(data)
+    preamble = [] if skipped or options.skip_lines is not None else long_preamble(data)
     if preamble:
         log.say(f"Skipped a header block of {count(len(preamble), 'line')}.")
     lines = _head(data, skipped := skipped + len(preamble))
@@ -97,7 +97,7 @@ def read_head(lines: Sequence[str], options: ReadOptions, skipped: int) -> Head:
     return Head(delimiter, layout, starts[layout.start], header_line)
 
 
-def _long_preamble(text: bytes) -> list[str]:
+def long_preamble(text: bytes) -> list[str]:
     """A block of remarks, or one with a marked end, that would crowd the data out of the head."""
     remarks = _REMARKS.match(text, 0, _HEAD_BYTES).end()  # type: ignore[union-attr]
     marked = _END_OF_HEADER.search(text, 0, _HEAD_BYTES >> 3)

@@ -36,7 +36,7 @@ def table_of(content: Any) -> Table:
     limits.check_shape(len(content))
     kinds = {dict if isinstance(row, dict) else type(row) for row in content if row is not None}
     if kinds == {dict}:
-        rows = [_flat(row or {}) for row in content]
+        rows = [flatten(row or {}) for row in content]
         header = list(dict.fromkeys(name for row in rows for name in row))
         limits.check_shape(len(rows), len(header))
         return _named({name: [row.get(name) for row in rows] for name in header})
@@ -77,13 +77,14 @@ def _from_mapping(content: dict[Any, Any]) -> Table:
     return _named({"": keys} | columns)
 
 
-def _flat(record: dict[Any, Any], prefix: str = "") -> dict[Any, Any]:
+def flatten(record: dict[Any, Any], prefix: str = "") -> dict[Any, Any]:
+    """The record with nested keys joined, as in ``a.b``."""
     if not prefix and not any(isinstance(value, dict) for value in record.values()):
         return record
     flat: dict[Any, Any] = {}
     for name, value in record.items():
         path = f"{prefix}{name}"
-        flat |= _flat(value, f"{path}.") if isinstance(value, dict) else {path: value}
+        flat |= flatten(value, f"{path}.") if isinstance(value, dict) else {path: value}
     return flat
 
 
