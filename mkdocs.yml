@@ -59,6 +59,7 @@ nav:
       - review.md
       - app.md
       - monitoring.md
+      - live-input.md
       - pipelines.md
       - clusters.md
   - Methods:

@@ -20,12 +20,13 @@ import numpy as np
 import pandas as pd
 
 import tsad
+from tsad.io.incremental import RowParser
 from tsad.io.options import ReadOptions
 from tsad.kernels.windows import runs
 from tsad.metrics.flagged import composite_f1
 from tsad.monitoring import checkpoints
 from tsad.monitoring.fleet import Fleet
-from tsad.monitoring.lines import LineParser
+from tsad.monitoring.sources import as_batch
 
 QUIET_ROWS = 30
 """A rival's flags make one alert until this many rows have passed without one."""
@@ -187,17 +188,17 @@ def bench_speed() -> None:
 def bench_fleet(series: int, rounds: int) -> None:
     """CSV lines through the parser and the fleet, as in ``tsad watch --group-by``."""
     rng, fleet = np.random.default_rng(0), Fleet(print)
-    parser, seconds = LineParser(ReadOptions(group_by="host"), print), []
-    parser.parse(["time,host,value"])
+    parser, seconds = RowParser(ReadOptions(group_by="host"), print), []
+    parser.feed(b"time,host,value\n")
     for number in range(rounds):
         stamp, values = (
             np.datetime64("2024-01-01T00:00:00") + 60 * number,
             rng.normal(50, 1, series),
         )
-        lines = [f"{stamp},host{host},{x:.3f}" for host, x in enumerate(values)]
+        lines = "".join(f"{stamp},host{host},{x:.3f}\n" for host, x in enumerate(values))
         started = time.process_time()
-        for batch in parser.parse(lines):
-            fleet.push(batch)
+        for rows in parser.feed(lines.encode()):
+            fleet.push(as_batch(rows))
         seconds.append(time.process_time() - started)
         if (number + 1) % (rounds // 3) == 0:
             memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

@@ -1,6 +1,5 @@
 """Many series that come and go, each with a monitor of its own, and an alert for silence."""
 
-import hashlib
 import heapq
 import math
 from collections.abc import Callable, Iterator
@@ -10,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from tsad.data import names
 from tsad.data.read_log import count, listing, quote
 from tsad.errors import InputError
-from tsad.monitoring import alerts, saved_state
+from tsad.monitoring import alerts, fleet_channels, saved_state
 from tsad.monitoring.alerts import Alert
 from tsad.monitoring.monitor import Answer, Monitor
-from tsad.monitoring.rows import Batch, is_dated, time_value
+from tsad.monitoring.rows import KEY_SEPARATOR, Batch, is_dated, time_value
 from tsad.monitoring.saved_state import SavedLayout
+from tsad.monitoring.shards import Shard
 from tsad.types import FloatArray
 
 MOST_SERIES = 20_000
@@ -28,27 +27,6 @@ Report = Callable[[str, str, int], object]
 _SILENT_STEPS, _SILENT_GAPS, _SILENT_SECONDS = 5, 2.5, 2.0
 _KEPT_SECONDS, _KEPT_STEPS = 7 * 86_400, 5000
 _LATE_BUT_HEARD = 256  # Rows for which a series whose clock is behind does not count as silent.
-
-
-@dataclass(frozen=True)
-class Shard:
-    """Part ``index`` of ``total``, counted from 0. A series has one part on every machine."""
-
-    index: int = 0
-    total: int = 1
-
-    @classmethod
-    def parse(cls, text: str) -> "Shard":
-        index, _, total = text.partition("/")
-        if not (index.isdecimal() and total.isdecimal() and 0 < int(total) >= int(index)):
-            raise InputError(f"--shard takes I/N, such as 0/4 to 3/4, not {text!r}.")
-        return cls(int(index) % int(total), int(total))
-
-    def holds(self, series: str) -> bool:
-        if self.total == 1:
-            return True
-        digest = hashlib.blake2b(series.encode(errors="replace"), digest_size=8).digest()
-        return int.from_bytes(digest) % self.total == self.index
 
 
 @dataclass(eq=False)
@@ -63,6 +41,9 @@ class Member:
     silence: Alert | None = None
     reached: float = -math.inf
     """Where its rows have got to on the fleet's clock. It is behind while a backlog is read."""
+    key: str | None = None
+    """What tells it from another series whose parts spell the same name."""
+    absences: fleet_channels.Absences = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -97,9 +78,13 @@ class Fleet:
         raised: list[Alert] = []
         if self._paused and batch.series and batch.timing != "rows":
             self._resume(batch)
-        for name, rows in self._runs(batch):
-            if self.shard.holds(name) and (member := self._member(name, batch, rows, raised)):
-                self._score(member, batch, rows, raised, scored)
+        complete = not np.isnan(batch.values).any()
+        for key, rows in self._runs(batch):
+            if member := self._member(key, batch, rows, raised):
+                if complete and not member.absences and member.monitor.channels == batch.channels:
+                    self._score(member, batch, rows, raised, scored)
+                else:
+                    self._score_changing(member, batch, rows, raised, scored)
             if batch.until is None and batch.timing != "rows":
                 self._look(raised)
         if batch.until is not None:
@@ -155,25 +140,34 @@ class Fleet:
     def _runs(self, batch: Batch) -> Iterator[tuple[str, slice]]:
         """Rows go singly if they move the clock by which other series are judged."""
         start = 0
-        for name, run in groupby(batch.series):
+        for key, run in groupby(batch.series):
             stop = start + len(list(run))
-            alone = len(self.members) == (name in self.members)
+            alone = len(self.members) == (self._name(key) in self.members)
             if alone or batch.until is not None or batch.timing == "rows":
-                yield name, slice(start, stop)
+                yield key, slice(start, stop)
             else:
-                yield from ((name, slice(row, row + 1)) for row in range(start, stop))
+                yield from ((key, slice(row, row + 1)) for row in range(start, stop))
             start = stop
 
-    def _member(self, name: str, batch: Batch, rows: slice, raised: list[Alert]) -> Member | None:
-        member, size = self.members.get(name), rows.stop - rows.start
-        if member is not None:
-            monitor = member.monitor
-            fits = monitor.channels == batch.channels or _places(monitor, batch)
-            if fits and monitor.accepts(batch.timing):
+    def _name(self, key: str) -> str:
+        """The parts of a key joined by hyphens, with a number if another key gives the same."""
+        name = plain = key.replace(KEY_SEPARATOR, "-")
+        copies = 1
+        while name != key and name in self.members and self.members[name].key not in (key, None):
+            copies += 1
+            name = f"{plain} ({copies})"
+        return name
+
+    def _member(self, key: str, batch: Batch, rows: slice, raised: list[Alert]) -> Member | None:
+        if not self.shard.holds(key.replace(KEY_SEPARATOR, "-")):
+            return None
+        name, size = self._name(key), rows.stop - rows.start
+        if (member := self.members.get(name)) is not None:
+            member.key = member.key if key == name else key
+            if member.monitor.accepts(batch.timing):
                 return member
-            if monitor.rows > 1:
-                about = f"its channels are {listing(monitor.channels)}"
-                about = "its times were of another kind" if fits else about
+            if member.monitor.rows > 1:
+                about = "its times were of another kind"
                 self.report("malformed", f"Skipped a row of {quote(name)}: {about}.", size)
                 return None
         elif len(self.members) >= self.most:
@@ -182,22 +176,59 @@ class Fleet:
                 self.report("over_limit", f"Skipped {quote(name)}: {limit}.", size)
                 return None
             self._forget(next(iter(self._silent)), raised)
+        begun = fleet_channels.beginnings((), batch.channels, batch.values[rows])
         try:
-            monitor = Monitor(**self.settings, name=name, channels=batch.channels)
+            channels = next(iter(begun.values()), batch.channels)
+            monitor = Monitor(**self.settings, name=name, channels=channels)
         except InputError as error:
             self.report("malformed", f"Skipped a row of {quote(name)}: {error}", size)
             return None
-        self.members[name] = Member(monitor)
+        self.members[name] = Member(monitor, key=None if key == name else key)
         return self.members[name]
+
+    def _score_changing(
+        self, member: Member, batch: Batch, rows: slice, raised: list[Alert], scored: Any
+    ) -> None:
+        """Score rows in which channels may begin or go. One joins with its first value."""
+        monitor, start = member.monitor, rows.start
+        begun = fleet_channels.beginnings(monitor.channels, batch.channels, batch.values[rows])
+        for row, new in [*begun.items(), (rows.stop - rows.start, [])]:
+            if start < (stop := rows.start + row):
+                values = self._score(member, batch, slice(start, stop), raised, scored)
+                self._notice_absences(member, values)
+            start = stop
+            try:
+                if new:
+                    monitor.set_channels([*monitor.channels, *new])
+            except InputError as error:
+                self.report("ignored_column", f"Ignored {listing(new)}{_of(monitor)}: {error}", 0)
+
+    def _notice_absences(self, member: Member, values: FloatArray) -> None:
+        """Tell of a channel that has gone. It is dropped if it holds up an alert, or after long."""
+        monitor, absences = member.monitor, member.absences
+        for name in fleet_channels.newly_gone(absences, monitor.channels, values):
+            rows = absences[name][0]
+            what = (
+                f"The channel {quote(name)}{_of(monitor)} has had no value in {count(rows, 'row')}"
+            )
+            self.report("ignored_column", f"{what}, so its faults go unseen.", rows)
+        firing = monitor.alert["channels"] if monitor.alert else ()
+        dropped = [
+            name
+            for name in absences
+            if fleet_channels.is_gone(absences, name)
+            and (name in firing or absences[name][0] >= fleet_channels.FORGOTTEN_ROWS)
+        ]
+        if dropped and len(dropped) < len(monitor.channels):
+            monitor.set_channels([name for name in monitor.channels if name not in dropped])
+            member.absences = {name: absences[name] for name in absences if name not in dropped}
 
     def _score(
         self, member: Member, batch: Batch, rows: slice, raised: list[Alert], scored: Any
-    ) -> None:
-        monitor, values = member.monitor, batch.values[rows]
-        if monitor.channels != batch.channels:
-            given, values = values, np.full((len(values), len(monitor.channels)), np.nan)
-            for own, theirs in _places(monitor, batch):
-                values[:, own] = given[:, theirs]
+    ) -> FloatArray:
+        """Gives the values of the rows that were taken, in the monitor's order."""
+        monitor = member.monitor
+        values = fleet_channels.arranged(monitor.channels, batch.channels, batch.values[rows])
         times, before = None if batch.timing == "rows" else batch.times[rows], monitor.rows
         newest, elapsed = monitor.pace[0], monitor.elapsed
         answer = monitor.advance(values, times, batch.timing, recount=True)
@@ -205,10 +236,8 @@ class Fleet:
         if times is not None and taken < len(values):
             late, first = len(values) - taken, times[answer.skipped][0].tolist()
             when = time_value(first[0], first[1], batch.timing)
-            of = f" of {quote(monitor.name)}" if monitor.name else ""
-            self.report(
-                "late", f"Skipped {count(late, 'late or repeated row')}{of} at {when}.", late
-            )
+            what = count(late, "late or repeated row")
+            self.report("late", f"Skipped {what}{_of(monitor)} at {when}.", late)
         if times is not None and taken:
             kept = times[~answer.skipped] if taken < len(values) else times
             if batch.until is None:
@@ -221,6 +250,7 @@ class Fleet:
         raised += answer.alerts
         if scored is not None and taken:
             scored(monitor.name, batch.times[rows], answer)
+        return values if taken == len(values) else values[~answer.skipped]
 
     def _hear(self, member: Member, times: FloatArray, row: int, raised: list[Alert]) -> None:
         monitor = member.monitor
@@ -309,10 +339,8 @@ class Fleet:
             raised.append(alerts.resolved(alert, when, monitor.rows, message))
 
 
-def _places(monitor: Monitor, batch: Batch) -> list[tuple[int, int]]:
-    """Where each of a monitor's channels stands in a batch."""
-    found = (names.match(name, batch.channels) for name in monitor.channels)
-    return [(own, theirs) for own, theirs in enumerate(found) if theirs is not None]
+def _of(monitor: Monitor) -> str:
+    return f" of {quote(monitor.name)}" if monitor.name else ""
 
 
 def _subject(monitor: Monitor) -> str:

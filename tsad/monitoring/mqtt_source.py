@@ -12,7 +12,7 @@ from tsad.errors import InputError
 from tsad.io.options import ReadOptions
 from tsad.monitoring.endpoint import Endpoint
 from tsad.monitoring.fleet import Report
-from tsad.monitoring.lines import JsonParser
+from tsad.monitoring.messages import JsonParser
 from tsad.monitoring.rows import Batch
 from tsad.monitoring.sources import Batches, Position
 

@@ -15,6 +15,9 @@ from tsad.types import FloatArray
 Timing = Literal["rows", "numbers", "local", "zoned"]
 """What times a series has: none, plain numbers, or dates without or with a zone."""
 
+KEY_SEPARATOR = "\x1f"
+"""Stands between the parts of a series' key, where its name has a hyphen."""
+
 _START = datetime(1970, 1, 1)
 _LATEST = 2.5e11  # About the year 9900.
 
@@ -24,6 +27,7 @@ class Batch:
     """Rows from a source. One without rows may still move the clock or the source's position."""
 
     series: Sequence[str] = ()
+    """Each row's series: its name, or what ``series_key`` gives."""
     channels: tuple[str, ...] = ()
     values: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     times: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
@@ -38,6 +42,11 @@ class Batch:
     """Where the source goes on after these rows."""
 
 
+def series_key(parts: Sequence[str]) -> str:
+    """The series of a row with these cells in the ``group_by`` columns."""
+    return KEY_SEPARATOR.join(parts) or "unnamed"
+
+
 def floats(cells: Any) -> FloatArray:
     if not isinstance(cells, np.ndarray | float | int):
         from tsad.io.reader import as_array
@@ -49,8 +58,12 @@ def floats(cells: Any) -> FloatArray:
         raise InputError(f"A stream takes rows of numbers: {error}.") from error
 
 
-def split_columns(rows: Any) -> tuple[dict[str, Any] | None, Any]:
-    """The named columns of a table or a mapping, without labels, and its times if it has any."""
+def split_columns(rows: Any, guessing: bool = True) -> tuple[dict[str, Any] | None, Any]:
+    """The named columns of a table or a mapping, and its times if it has any.
+
+    With ``guessing``, labels are left out, and a column may be the time by its name alone. A fitted
+    model knows its channels, so for it only a column of dates is set apart.
+    """
     index = None
     if hasattr(rows, "iloc"):
         if rows.ndim == 1 and rows.index.dtype.kind in "OT":
@@ -60,11 +73,10 @@ def split_columns(rows: Any) -> tuple[dict[str, Any] | None, Any]:
     if not (isinstance(rows, Mapping) or hasattr(rows, "columns")):
         return None, index
     keys = getattr(rows, "column_names", getattr(rows, "columns", rows))
-    columns = {str(key): rows[key] for key in keys if not names.is_label(str(key))}
-    dated = (name for name, cells in columns.items() if _holds_dates(cells))
-    name = next(dated, None) or (
-        next(filter(names.is_time, columns), None) if index is None else None
-    )
+    columns = {str(key): rows[key] for key in keys if not (guessing and names.is_label(str(key)))}
+    name = next((name for name, cells in columns.items() if _holds_dates(cells)), None)
+    if name is None and index is None and guessing:
+        name = next(filter(names.is_time, columns), None)
     return columns, index if name is None else columns.pop(name)
 
 

@@ -15,9 +15,11 @@ from tsad.data.timeaxis import TimeAxis
 from tsad.detectors.base import Detector
 from tsad.detectors.loading import load
 from tsad.errors import InputError
+from tsad.events.confidence import checked_min_confidence
 from tsad.io.options import ReadOptions
 from tsad.io.writing import csv_rows
-from tsad.monitoring.rows import floats
+from tsad.monitoring.confidence_filter import ConfidenceFilter, JudgedRows
+from tsad.monitoring.rows import floats, split_columns
 from tsad.types import BoolArray, FloatArray, IntArray
 
 HEADER = "time,score,is_anomaly\n"
@@ -48,6 +50,8 @@ class Stream:
     The default delay is the model's reach, which makes the scores those of ``Detector.score``.
     A shorter one answers sooner, from fewer of the rows that follow. Scoring has a fixed cost, so
     a fast source that pushes single rows should let ``every`` of them become due first.
+
+    With a ``min_confidence``, the rows of an event also wait until it reaches that, or ends.
     """
 
     def __init__(
@@ -56,11 +60,14 @@ class Stream:
         delay: int | None = None,
         sensitivity: float | None = None,
         every: int = 1,
+        min_confidence: float | None = None,
     ) -> None:
         self.every = every
         self.detector = model if isinstance(model, Detector) else load(model)
         self.sensitivity = self.detector.sensitivity if sensitivity is None else sensitivity
         self.threshold = self.detector.threshold(sensitivity)
+        self.min_confidence = checked_min_confidence(min_confidence, self.detector.min_confidence)
+        self._filter = ConfidenceFilter(self.min_confidence)
         self.delay: int = self.detector.reach if delay is None else delay
         if not isinstance(self.delay, int | np.integer) or not 0 <= self.delay <= _MOST_DELAY:
             raise InputError(f"The delay must be from 0 to {_MOST_DELAY:,} rows, not {delay!r}.")
@@ -89,49 +96,44 @@ class Stream:
 
     def close(self) -> Scored:
         """Score the rows that are still waiting for their successors."""
-        return self._score(self._pushed)
+        return self._score(self._pushed, last=True)
 
-    def _score(self, stop: int) -> Scored:
+    def _score(self, stop: int, last: bool = False) -> Scored:
         rows = np.arange(self._scored, max(stop, self._scored))
         if not len(rows):
-            return Scored(rows, np.empty(0), np.empty(0, dtype=bool))
+            return Scored(*self._filter.push(JudgedRows.unflagged(np.empty(0)), last))
         oldest = self._pushed - len(self._values)
-        scores, flags = self._judge_buffer()
+        judged = self._judge_buffer()
         self._scored = stop
         kept = np.arange(max(stop - self._history - oldest, 0), len(self._values))
         self._values, self._time = self._values[kept], self._time and self._time.take(kept)
-        return Scored(rows, scores[rows - oldest], flags[rows - oldest])
+        return Scored(*self._filter.push(judged[rows - oldest], last))
 
-    def _judge_buffer(self) -> tuple[FloatArray, BoolArray]:
+    def _judge_buffer(self) -> JudgedRows:
         detector, values = self.detector, self._values.copy()
         typical, missing = detector.threshold_.typical, np.isnan(values)
         if missing.all():
-            return np.full(len(values), typical), np.zeros(len(values), dtype=bool)
+            return JudgedRows.unflagged(np.full(len(values), typical))
         silent = missing.all(axis=0) & ~missing.all(axis=1, keepdims=True)
         values = np.where(silent, detector.scaler_.centre, values)
         time = self._time or TimeAxis(np.arange(len(values)))
         recording = regularise(values, detector.channels_, time, ReadLog())
         scoring = detector.explain(recording)
-        flags = detector.threshold_.flags(scoring.scores, self.sensitivity)
-        return recording.to_input(scoring.ranking, typical), recording.to_input(flags, False)
+        return JudgedRows.of(recording, scoring, detector.threshold_, self.sensitivity)
 
     def _rows(self, rows: Any) -> tuple[FloatArray, Any]:
         """The values as ``(rows, channels)`` in the model's order, and their own times."""
-        channels, times = self.detector.channels_, None
+        channels, named = self.detector.channels_, self.detector.named_
         if hasattr(rows, "__arrow_c_stream__") and not hasattr(rows, "iloc"):
             rows = rows.to_pandas()
-        if hasattr(rows, "iloc") and rows.ndim == 1 and rows.index.dtype.kind in "OT":
-            rows = dict(rows)
-        if hasattr(rows, "iloc"):
-            stamps = [rows.index, *(rows[name] for name in getattr(rows, "columns", ()))]
-            times = next((column for column in stamps if column.dtype.kind == "M"), None)
-        if isinstance(rows, Mapping) or hasattr(rows, "columns"):
-            keys = list(rows)
-            if self.detector.named_:
-                keys = [keys[at] for at in names.match_channels(channels, list(map(str, keys)))]
-            elif times is not None:
-                keys = [key for key in keys if rows[key].dtype.kind != "M"]
-            rows = np.column_stack([floats(rows[key]) for key in keys])
+        columns, times = split_columns(rows, guessing=False)
+        if isinstance(rows, Mapping):  # Only a table has times of its own.
+            times = None
+        if columns is not None:
+            keys = list(columns)
+            if named:
+                keys = [keys[at] for at in names.match_channels(channels, keys)]
+            rows = np.column_stack([floats(columns[key]) for key in keys])
         values = floats(rows)
         if values.ndim < 2 and (len(channels) == 1 or values.size in (0, len(channels))):
             values = values.reshape(-1, len(channels))
@@ -172,7 +174,7 @@ def _extended(earlier: TimeAxis | None, later: TimeAxis) -> TimeAxis:
 def score_text(
     stream: Stream, chunks: Iterable[bytes], options: ReadOptions, report: Callable[[str], object]
 ) -> Iterator[str]:
-    """Turn CSV, as it arrives, into the lines of ``scores.csv``. ``report`` hears of bad lines."""
+    """Turn arriving text into the lines of ``scores.csv``. ``report`` hears of bad lines."""
     from tsad.io.incremental import RowReader
 
     def lines(scored: Scored) -> str:
@@ -181,7 +183,10 @@ def score_text(
         return csv_rows([times, scored.scores, scored.flags])
 
     detector, unit, told = stream.detector, "s", 0
-    reader = RowReader(detector.channels_, detector.named_, options, report, stream.delay + 1)
+    units = getattr(detector, "channel_units_", ())
+    reader = RowReader(
+        detector.channels_, detector.named_, options, report, stream.delay + 1, units
+    )
     waiting: list[str] = []
     for arrival in reader.read(chunks):
         for sentence in reader.repairs[told:]:
