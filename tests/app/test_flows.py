@@ -174,6 +174,7 @@ def test_explore(page, folder):
         ("Ranking", "diversity", "--ranking diversity"),
         ("Best k members", "1", "--k 1"),
         ("Combination", "max", "--combination max"),
+        ("Minimum confidence", "0.3", "--min-confidence 0.3"),
         ("Threshold", "dynamic", "--dynamic"),
     ]:
         choose(page, label, option)

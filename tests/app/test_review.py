@@ -1,5 +1,7 @@
 """The review screen: its route, and then the screen itself in Chromium."""
 
+from dataclasses import replace
+
 import pytest
 from playwright.sync_api import expect
 
@@ -55,6 +57,15 @@ def test_a_draft_outlasts_many_other_runs(ask):
         made_up_run(400).save(name)
         ask("show", run=name)
     assert 'data-level="2.0"' in ask("show")["html"]
+
+
+def test_the_list_gives_each_confidence_and_sets_doubtful_events_apart(ask):
+    run = made_up_run()
+    made_up_run(cutoff=replace(run.cutoff, log_odds=-3.0)).save("run")
+    html = ask("show")["html"]
+    assert html.count('class="doubtful"') == 2 and "All are doubtful." in html
+    html = ask("mark", span=EARLY, **{"as": "real"})["html"]
+    assert html.count('class="doubtful"') == 1 and "confidence 1.00" in html
 
 
 def test_undo_goes_back_through_learning_and_marks(ask):

@@ -72,7 +72,7 @@ def test_an_event_says_what_was_expected():
     assert event.direction == "down" and event.observed / event.expected == pytest.approx(0.4, 0.1)
     words = sentence(result, result.found[0])
     assert words.startswith(("orders 5", "orders 6")) and "% below the usual" in words
-    assert "for Wednesday 1" in words and words.endswith(":00, for 6 hours")
+    assert "Wednesday" not in words and ":00, for 6 hours, with a low of " in words
 
 
 def test_a_meter_s_event_gives_its_rise():

@@ -52,4 +52,6 @@ def rerank(folder: str, run: Run) -> Words:
         }
     if run.sensitivity != run.settings.get("sensitivity", 1.0):
         options["sensitivity"] = run.sensitivity
+    if run.min_confidence != run.settings.get("min_confidence", 0.0):
+        options["min_confidence"] = run.min_confidence
     return command("rerank", folder, reset=True, **options, dynamic=run.dynamic or None)

@@ -35,7 +35,14 @@ class OpenRun:
     def unsaved(self) -> bool:
         """Whether the scores or the threshold differ from the folder's. Marks are saved at once."""
         now, then = (
-            (run.insight.aggregation, run.sensitivity, run.dynamic, run.cutoff, run.learned)
+            (
+                run.insight.aggregation,
+                run.cutoff,
+                run.learned,
+                run.dynamic,
+                run.sensitivity,
+                run.min_confidence,
+            )
             for run in (self.result, self.saved)
         )
         return now != then

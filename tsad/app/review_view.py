@@ -24,6 +24,7 @@ _VERDICTS = {"unreviewed": None, "real": True, "false": False}
 _NEAR = "near misses"
 _ORDERS = {
     "score": lambda run, event: 0,
+    "confidence": lambda run, event: -event.confidence,
     "time": lambda run, event: event.span,
     "channel": lambda run, event: event.channels[0],
     "kind": lambda run, event: event.kind,
@@ -56,7 +57,7 @@ class View:
         """Go to some rows, with the channels to blame first."""
         self.chosen, self.replaces = span, None
         if span is not None:
-            entry = entry_at(run, span)
+            entry = wording.entry_at(run, span)
             self.first = list(entry.event.channels) if entry else self.first
             total = len(run.scoring.scores)
             self.show(surroundings(entry.event.view if entry else span, total), total)
@@ -76,20 +77,10 @@ class View:
         return sorted(passing, key=lambda pair: order(run, pair[1]))
 
 
-def entry_at(run: Run, span: Span) -> wording.Entry | None:
-    """The event with just these rows. Other rows are described as one, with the number 0."""
-    events = [pair for pair in enumerate(run.found, 1) if pair[1].span == span]
-    if not events:
-        flags = run.listed & False
-        flags[slice(*span)] = True
-        events = [(0, event) for event in run.describe(flags) if event.span == span]
-    return next(iter(wording.entries_of(run, events)), None)
-
-
 def render(opened: OpenRun, view: View) -> dict[str, Any]:
     """The screen's HTML, its figures, and the part of the address that links to it."""
     run, clock = opened.result, opened.clock
-    listed, chosen = view.listed(run), view.chosen and entry_at(run, view.chosen)
+    listed, chosen = view.listed(run), view.chosen and wording.entry_at(run, view.chosen)
     place = next((at for at, (_, event) in enumerate(listed) if event.span == view.chosen), 0)
     view.most = max(view.most, place + 1)
     lanes = shown_lanes(all_lanes(run, view.first), view.members)

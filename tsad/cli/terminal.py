@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _LISTED = 5
 _SILENT_SECONDS = 2
+_TRAIN_ROWS = "--train-rows N"
 
 log = logging.getLogger("tsad")
 
@@ -104,14 +105,23 @@ def summarise(run: "Run", folder: Path | None, quiet: bool = False, report: bool
 
     for line in (*wording.cautions(run), *run.insight.notes, *run.changes[:_LISTED]):
         print(printable(line), file=sys.stderr)
-    print(printable(f"{run.recording.name}: {wording.headline(run)}."))
+    headline = f"{run.recording.name}: {wording.headline(run)}."
+    remarks = wording.remarks(run, _TRAIN_ROWS)
+    for line in [" ".join([headline, *remarks])] if run.active else [headline, *remarks]:
+        print(printable(line))
     entries = wording.entries(run, 0, _LISTED + len(run.found) - len(run.active))
-    if listed := [e for e in entries if run.verdict_on(e.event.span) is not False][:_LISTED]:
+    if listed := [e for e in entries if e.verdict is not False][:_LISTED]:
         rows = [
-            (e.start, e.event.kind, cell(e.event.score), wording.sentence(run, e.event))
+            (
+                e.start,
+                e.event.kind,
+                cell(e.event.score),
+                _confidence(e.event.confidence),
+                e.sentence,
+            )
             for e in listed
         ]
-        print_table([("start", "kind", "score", "what happened"), *rows], indent="  ")
+        print_table([("start", "kind", "score", "confidence", "what happened"), *rows], "  ")
     _and_more(len(run.active) - len(listed))
     if run.measures:
         print(wording.measures_sentence(run))
@@ -121,7 +131,7 @@ def summarise(run: "Run", folder: Path | None, quiet: bool = False, report: bool
 
 def summarise_fleet(fleet: "Fleet", title: str, folder: Path | None, report: bool) -> None:
     """Name the worst series, those that differ from their peers, and the widest incidents."""
-    from tsad.report.fleet_report import headline, incident_sentence, stamp
+    from tsad.report.fleet_report import headline, incident_sentence, remarks, stamp
     from tsad.report.page import cell
     from tsad.runs.fleet_runner import INDEX, SUMMARY
 
@@ -135,18 +145,22 @@ def summarise_fleet(fleet: "Fleet", title: str, folder: Path | None, report: boo
     if len(cautions) > 4 * _LISTED:
         print("Each series' run.json has the remaining notes on reading.", file=sys.stderr)
     print(printable(f"{title}: {headline(fleet)}."))
+    for line in remarks(fleet):
+        print(printable(line))
     if hit := [row for row in fleet.summary() if row["events"]]:
         rows = [
             (
                 r["series"],
                 f"{r['events']:,}",
                 cell(r["severity"]),
+                _confidence(r["confidence"]),
                 stamp(r["start"]),
                 r["description"],
             )
             for r in hit[: 2 * _LISTED]
         ]
-        print_table([("series", "events", "severity", "strongest", "what happened"), *rows], "  ")
+        header = "series", "events", "severity", "confidence", "strongest", "what happened"
+        print_table([header, *rows], "  ")
         _and_more(len(hit) - len(rows))
     apart = [item for item in fleet.series if item.differs]
     for item in apart[:_LISTED]:
@@ -162,6 +176,13 @@ def summarise_fleet(fleet: "Fleet", title: str, folder: Path | None, report: boo
         print(f"Skipped {fleet.skipped:,} unchanged series; --fresh runs them again.")
     if folder is not None:
         print(printable(f"Overview: {folder / (INDEX if report else SUMMARY)}"))
+
+
+def _confidence(value: float) -> str:
+    from tsad.events.confidence import DOUBTFUL
+    from tsad.report.wording import confidence_text
+
+    return confidence_text(value) + " doubtful" * (value < DOUBTFUL)
 
 
 def _and_more(number: int) -> None:

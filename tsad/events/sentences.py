@@ -8,10 +8,12 @@ import numpy as np
 
 from tsad.data.read_log import count, listing
 from tsad.data.recording import Recording
+from tsad.events.departure import Departure
 from tsad.events.extraction import Event
 
 _UNITS = (("year", 365 * 86_400), ("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
 _DAY = 86_400
+_PEAKS = {"up": "peaking at", "down": "with a low of", "": "at"}
 _WITHOUT_DIRECTION = {
     "flat": "stuck at {observed}",
     "variance": "swinging more or less than usual",
@@ -50,7 +52,7 @@ def describe(
 
 
 def describe_event(recording: Recording, event: Event) -> str:
-    """The sentence for an event of a recording."""
+    """Such as "load 3.2 times the usual 40 for 11:00, for 2 hours, peaking at 215"."""
     found, time, channel = event.departure, recording.time, event.channels[0]
     unit = recording.inferred.get("units", {}).get(channel, "")
     rows = event.span[1] - event.span[0]
@@ -61,9 +63,7 @@ def describe_event(recording: Recording, event: Event) -> str:
         duration = count(rows, "month") if 28 <= step / _DAY <= 31 else _length(took + step)
         share = (found.row - event.span[0]) / max(rows - 1, 1)
         at = stamps.values[0] + np.timedelta64(round(share * took / step) * round(step), "s")
-        if 60 <= step <= 92 * _DAY:
-            pattern = "%A %H:%M" if step < _DAY else "%A" if step < 2 * _DAY else "%B"
-            when = _wall_clock(at).strftime(pattern)
+        when = _time_of_season(_wall_clock(at), found.seasons, step)
     if found.since is not None:
         rise, usual = (
             _amount(value - found.since, unit) for value in (found.observed, found.expected)
@@ -74,8 +74,36 @@ def describe_event(recording: Recording, event: Event) -> str:
         text = describe(
             channel, *values, when, duration, event.kind, unit, direction=found.direction
         )
+        text += _peak(found, text, unit)
     others = list(event.channels[1:])
     return f"{text}; also {listing(others)}" if others else text
+
+
+def describe_impact(recording: Recording, event: Event) -> str:
+    """Such as "-1,250 kWh"."""
+    impact, units = event.departure.impact, recording.inferred.get("units", {})
+    return "+" * (impact > 0) + _amount(impact, units.get(event.channels[0], ""))
+
+
+def _time_of_season(at: datetime, seasons: tuple[str, ...], step: float) -> str:
+    """Such as "Wednesday 11:00", with only the parts that the expected value depends on."""
+    weekday = "%A" if "weekly" in seasons else ""
+    hour = "%H:%M" if "daily" in seasons and step < _DAY else ""
+    month = "%B" if "yearly" in seasons else ""
+    return at.strftime(" in ".join(filter(None, (f"{weekday} {hour}".strip(), month))))
+
+
+def _peak(found: Departure, said: str, unit: str) -> str:
+    """A clause with the farthest value, or the range of both ways, unless that was ``said``."""
+    if not math.isfinite(found.highest):
+        return ""
+    low, high = (
+        _amounts(value, found.expected, unit)[0] for value in (found.lowest, found.highest)
+    )
+    if not found.direction and low != high:
+        return f", between {low} and {high}"
+    words, peak = _PEAKS[found.direction], low if found.direction == "down" else high
+    return "" if f" at {peak}," in said else f", {words} {peak}"
 
 
 def _comparison(observed: float, expected: float, unit: str) -> str:
@@ -85,12 +113,16 @@ def _comparison(observed: float, expected: float, unit: str) -> str:
         return f"{abs(ratio - 1):.0%} {side} the usual {usual}"
     if 1.995 <= ratio < 100:
         return f"{ratio:.{1 if ratio < 10 else 0}f} times the usual {usual}"
+    value, usual = _amounts(observed, expected, unit)
+    return f"at {value}, {side} the usual {usual}"
+
+
+def _amounts(one: float, other: float, unit: str) -> tuple[str, str]:
+    """Two values, with as many digits as it takes to tell them apart."""
     digits = 3
-    while digits < 15 and _amount(observed, "", digits) == _amount(expected, "", digits):
+    while one != other and digits < 15 and _amount(one, "", digits) == _amount(other, "", digits):
         digits += 1
-    return (
-        f"at {_amount(observed, unit, digits)}, {side} the usual {_amount(expected, unit, digits)}"
-    )
+    return _amount(one, unit, digits), _amount(other, unit, digits)
 
 
 def _amount(value: float, unit: str, digits: int = 3) -> str:

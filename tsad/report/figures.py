@@ -10,11 +10,13 @@ from tsad.data.recording import Recording
 from tsad.kernels.windows import runs
 from tsad.report.curves import Clock, envelope, extremes
 from tsad.report.lanes import MOST_CHANNELS, Lane
+from tsad.report.wording import is_doubtful
 from tsad.store.run import Run
 from tsad.types import Span
 
 INK, BLUE, ORANGE, GREY, PURPLE = "#1c2733", "#1f5fa8", "#d9660f", "#7b8896", "#7a5aa6"
-PALETTE = (BLUE, ORANGE, PURPLE, "#3aa0c8", INK, "#c9a100", GREY)
+YELLOW = "#c9a100"
+PALETTE = (BLUE, ORANGE, PURPLE, "#3aa0c8", INK, YELLOW, GREY)
 """Colours that stay apart without telling red from green."""
 
 LAYOUT: dict[str, Any] = {
@@ -32,7 +34,6 @@ WIDE_MARGIN = 96
 """The left margin of a heat map, and of the lanes above it."""
 
 _GAP, _FAINT, _CONFIRMED = "#d5dae0", "#b9c3ce", "#c2185b"
-_SHADES = {None: ORANGE, True: _CONFIRMED, False: GREY}
 _MOST_SHADED = 1000
 _MOST_NUMBERS = 20
 _TITLE_HEIGHT = 20
@@ -130,10 +131,11 @@ def surroundings(view: Span, rows: int) -> Span:
 
 def legend(run: Run) -> dict[str, str]:
     """The colour of each kind of shading that the overview has."""
-    labels = run.recording.labels
+    labels, doubts = run.recording.labels, {is_doubtful(run, event) for event in run.found}
     shown = {
         "expected": "#a9d3e6",
-        "event": ORANGE if run.found else "",
+        "event": ORANGE if False in doubts else "",
+        "doubtful event": YELLOW if True in doubts else "",
         "confirmed": _CONFIRMED if True in run.feedback.values() else "",
         "dismissed": GREY if False in run.feedback.values() else "",
         "labelled anomaly": INK if labels is not None and labels.any() else "",
@@ -202,11 +204,15 @@ def _shading(run: Run, clock: Clock, window: Span) -> list[dict[str, Any]]:
     if run.train_rows:
         leading = [(0, recording.leading(run.train_rows))]
         shapes.append(shade(leading, colours["believed normal"], 0, 1) | {"opacity": 0.2})
-    judged: dict[bool | None, list[Span]] = {
-        None: [event.span for event in run.found if run.verdict_on(event.span) is None],
-        **{real: [at for at in run.feedback if run.feedback[at] is real] for real in (True, False)},
-    }
-    shapes += [shade(judged[real], _SHADES[real], 0, 1) | {"opacity": 0.28} for real in judged]
+    shaded: dict[str, list[Span]] = {ORANGE: [], YELLOW: [], _CONFIRMED: [], GREY: []}
+    for event in run.found:
+        if is_doubtful(run, event):
+            shaded[YELLOW].append(event.span)
+        elif run.verdict_on(event.span) is None:
+            shaded[ORANGE].append(event.span)
+    for span, real in run.feedback.items():
+        shaded[_CONFIRMED if real else GREY].append(span)
+    shapes += [shade(spans, colour, 0, 1) | {"opacity": 0.28} for colour, spans in shaded.items()]
     shapes += gap_shading(recording, clock, window)
     for name, spans in run.insight.regions.items():
         shapes.append(shade(spans, colours[name], 0.992, 1))
@@ -233,4 +239,4 @@ def _shape(
 
 
 def _region_colour(index: int) -> str:
-    return (PURPLE, "#3aa0c8", "#c9a100", BLUE, GREY)[index % 5]
+    return (PURPLE, "#3aa0c8", YELLOW, BLUE, GREY)[index % 5]

@@ -56,6 +56,17 @@ def headline(fleet: Fleet) -> str:
     return "; ".join(parts)
 
 
+def remarks(fleet: Fleet) -> list[str]:
+    """For a fleet without events, which series came closest."""
+    judged = [item for item in fleet.series if not item.error]
+    if not judged or any(item.status != "ok" for item in judged):
+        return []
+    closest = judged[0]
+    said = [f"The closest is {closest.name}, with a severity of {closest.severity:.3g}."]
+    advice = [wording.train_rows_advice("--train-rows N")]
+    return said * (closest.severity > 0) + advice * closest.lacks_normal_rows
+
+
 def incident_sentence(incident: Incident) -> str:
     """Such as "All 12 series moved together"."""
     hit, of = len(incident.series), incident.reporting
@@ -96,6 +107,8 @@ def render_index(fleet: Fleet, title: str) -> str:
         title=title,
         fleet=fleet,
         headline=headline(fleet),
+        remarks=remarks(fleet),
+        wording=wording,
         rows=list(zip(fleet.series, fleet.summary(), strict=True)),
         incidents=fleet.incidents[:_MOST_INCIDENTS],
         timelines=[_Timeline.of(fleet, on) for on in axes if any(item.extents for item in on)],

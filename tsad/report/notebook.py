@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from tsad.events.extraction import Event
 from tsad.report import wording
 from tsad.report.curves import Clock, envelope, extremes
-from tsad.report.figures import BAND, BLUE, GREY, ORANGE
+from tsad.report.figures import BAND, BLUE, GREY, ORANGE, YELLOW
 from tsad.report.lanes import Lane, all_lanes, shown_lanes
 from tsad.report.page import cell, render_page
 from tsad.store.run import Run
@@ -23,16 +24,22 @@ def render_summary(run: Run) -> str:
         wording=wording,
         lanes=[_drawn(lane, run) for lane in shown_lanes(all_lanes(run))],
         shaded=[
-            (_place(start, run), max(_place(stop - start, run), 2), verdict is False)
+            (_place(start, run), max(_place(stop - start, run), 2), _shade(run, event))
             for event in run.found[:_MOST_SHADED]
-            for (start, stop), verdict in [(event.span, run.verdict_on(event.span))]
+            for start, stop in [event.span]
         ],
         ends=[clock.text(row) for row in (0, len(clock.at) - 1)],
         entries=wording.entries(run, 0, _MOST_EVENTS),
-        colours={"band": BAND, "line": BLUE, "event": ORANGE, "dismissed": GREY},
+        colours={"band": BAND, "line": BLUE, "event": ORANGE},
         width=_WIDTH,
         height=_HEIGHT,
     )
+
+
+def _shade(run: Run, event: Event) -> str:
+    if run.verdict_on(event.span) is False:
+        return GREY
+    return YELLOW if wording.is_doubtful(run, event) else ORANGE
 
 
 def _place(row: int, run: Run) -> float:

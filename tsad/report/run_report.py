@@ -72,7 +72,7 @@ def render_report(run: Run) -> str:
             "How the input was read": plain(run.recording.inferred),
             "What the method found": plain(run.insight.inferred),
             "Settings": plain({"method": run.method, "train_rows": run.train_rows} | run.settings)
-            | {"sensitivity": run.sensitivity},
+            | {"sensitivity": run.sensitivity, "min_confidence": run.min_confidence},
         },
     )
 

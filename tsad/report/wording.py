@@ -1,13 +1,15 @@
 """What the report, the terminal and the web app say about a run, in the same words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tsad.data.read_log import count
+from tsad.events.confidence import DOUBTFUL
 from tsad.events.extraction import Event
-from tsad.events.sentences import describe_event
+from tsad.events.sentences import describe_event, describe_impact
+from tsad.runs.closest import closest_stretch, lacks_normal_rows
 from tsad.runs.learning import near_misses
 from tsad.store.run import Run
 from tsad.store.run_tables import member_table
@@ -36,6 +38,9 @@ MEASURE_NAMES = {
     "composite_f1": "composite F1",
 }
 
+CONFIDENCE_MEANING = "the chance that the event is a real incident"
+TRAIN_ROWS = "--train-rows N (train_rows=N in Python)"
+DOUBTFUL_MEANING = f"With a confidence under {DOUBTFUL}, these are more likely false than real."
 
 _MOST_NEAR_MISSES = 5
 _STATUS = {True: "confirmed", False: "dismissed"}
@@ -56,6 +61,18 @@ class Entry:
     @property
     def sentence(self) -> str:
         return sentence(self.run, self.event)
+
+    @property
+    def confidence(self) -> str:
+        return confidence_text(self.event.confidence)
+
+    @property
+    def doubtful(self) -> bool:
+        return is_doubtful(self.run, self.event)
+
+    @property
+    def impact(self) -> str:
+        return describe_impact(self.run.recording, self.event)
 
     @property
     def note(self) -> str:
@@ -90,14 +107,45 @@ class Entry:
 
 
 def entries(run: Run, first: int, most: int) -> list[Entry]:
-    """Some of a run's events, numbered from 1 for the strongest."""
-    return entries_of(run, list(enumerate(run.found[first : first + most], first + 1)))
+    """Some of a run's events, numbered from 1 for the strongest. Doubtful ones come last."""
+    return entries_of(run, doubtful_last(run, enumerate(run.found, 1))[first : first + most])
+
+
+def is_doubtful(run: Run, event: Event) -> bool:
+    """Whether an event that has no verdict is more likely false than real."""
+    if event.confidence == 0:  # Only then can it be dismissed, which takes longer to look up.
+        return run.verdict_on(event.span) is None
+    return event.confidence < DOUBTFUL
+
+
+def confidence_text(confidence: float) -> str:
+    """Two digits. Rounding makes no doubtful event look likely, and no likely one certain."""
+    most = DOUBTFUL - 0.01 if confidence < DOUBTFUL else 0.99 if confidence < 1 else 1
+    return f"{min(confidence, most):.2f}"
+
+
+def doubtful_last(run: Run, events: Iterable[tuple[int, Event]]) -> list[tuple[int, Event]]:
+    """Numbered events, otherwise in the order given."""
+    return sorted(events, key=lambda pair: is_doubtful(run, pair[1]))
+
+
+def entry_at(run: Run, span: Span) -> Entry | None:
+    """The event with just these rows. Other rows are described as one, with the number 0."""
+    events = [pair for pair in enumerate(run.found, 1) if pair[1].span == span]
+    if not events:
+        flags = np.zeros_like(run.listed)
+        flags[slice(*span)] = True
+        events = [(0, event) for event in run.describe(flags) if event.span == span]
+    return next(iter(entries_of(run, events)), None)
 
 
 def near_entries(run: Run) -> list[Entry]:
     """The strongest stretches under the threshold, numbered after the events."""
     flags, taken = np.zeros_like(run.listed), run.feedback.mask(False, len(run.listed))
     spans = [span for span in near_misses(run) if not taken[slice(*span)].any()]
+    if run.recent is not None:
+        recent = run.recording.to_working(run.recent)
+        spans = [span for span in spans if recent[slice(*span)].any()]
     for span in spans[:_MOST_NEAR_MISSES]:
         flags[slice(*span)] = True
     return entries_of(run, list(enumerate(run.describe(flags), len(run.found) + 1)))
@@ -148,6 +196,34 @@ def headline(run: Run) -> str:
     channels = len(run.recording.channels)
     of = f" of {channels} channels" if channels > 1 else ""
     return f"{found} in {count(len(run.recording), 'row')}{of}"
+
+
+def remarks(run: Run, option: str) -> list[str]:
+    """What follows the headline: the events in doubt or left out, or else what came closest."""
+    said, active = [], run.active
+    if doubtful := sum(is_doubtful(run, event) for event in active):
+        which = "It is" if len(active) == 1 else f"{doubtful:,} {'is' if doubtful == 1 else 'are'}"
+        said.append(f"{'All are' if doubtful == len(active) > 1 else which} doubtful.")
+    if left_out := len(run.unfiltered) - len(run.found):
+        least = f"The minimum confidence of {run.min_confidence:g}"
+        said.append(f"{least} leaves out {count(left_out, 'event')}.")
+    if active:
+        return said
+    if (span := closest_stretch(run)) and (entry := entry_at(run, span)):
+        said.append(
+            f"The closest starts at {entry.start}, with a confidence of {entry.confidence}: "
+            f"{entry.sentence}."
+        )
+    else:
+        said.append("Nothing comes close.")
+    return [*said, train_rows_advice(option)] if lacks_normal_rows(run) else said
+
+
+def train_rows_advice(option: str) -> str:
+    return (
+        "A slow or lasting fault can pass for normal. "
+        f"If the first N rows are known to be healthy, add {option}."
+    )
 
 
 def aggregation_sentence(run: Run) -> str:

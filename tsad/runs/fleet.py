@@ -9,6 +9,8 @@ import numpy as np
 
 from tsad.data.recording import Recording
 from tsad.data.timeaxis import TimeAxis
+from tsad.events.confidence import event_confidence
+from tsad.runs.closest import closest_stretch, lacks_normal_rows
 from tsad.store.run import Run
 from tsad.store.run_tables import plain
 from tsad.types import FloatArray
@@ -34,7 +36,7 @@ class Overview:
     score: float = 0.0
     """That of the strongest event that is not dismissed, or else the highest unflagged one."""
     severity: float = 0.0
-    """The same on a scale that series share: 0 for a typical row, and 1 at the threshold."""
+    """On a scale that series share: at least 1 with an event, and under 1 without."""
     flagged_rows: int = 0
     events: list[dict[str, Any]] = field(default_factory=list)
     """The rows of ``events.csv``."""
@@ -55,6 +57,8 @@ class Overview:
     peer_score: float | None = None
     """How far it lies from its peers, where 1 is the threshold; ``None`` if not compared."""
     peer_note: str = ""
+    lacks_normal_rows: bool = False
+    """Whether it had neither ``train_rows`` nor a fitted model."""
 
     @property
     def differs(self) -> bool:
@@ -153,10 +157,12 @@ class Fleet:
         }
         if self.peers:
             figures |= {"peer_score": item.peer_score, "peers": item.peer_note}
+        later = {name: worst.get(name) for name in ("confidence", "impact")}
         return (
             {"series": item.name, "status": item.status}
             | (dict.fromkeys(figures) if item.error else figures)
             | {"folder": "" if item.error else item.folder, "error": item.error}
+            | later
         )
 
 
@@ -195,7 +201,7 @@ def overview_of(run: Run, name: str, folder: str, recent: Any = slice(None)) -> 
         rows=len(recording),
         channels=len(recording.channels),
         score=score,
-        severity=round(float((score - typical) / max(run.threshold - typical, 1e-12)), 3),
+        severity=severity_of(run),
         flagged_rows=sum(e.end_row - e.start_row + 1 for e in open_events.values()),
         events=events,
         extents=[
@@ -209,7 +215,22 @@ def overview_of(run: Run, name: str, folder: str, recent: Any = slice(None)) -> 
         last=float(at.max()) + step,
         sparkline=_sparkline(recording, at, recording.channels.index(channel)),
         channel=channel,
+        lacks_normal_rows=lacks_normal_rows(run),
     )
+
+
+def severity_of(run: Run) -> float:
+    """1 plus the largest product of an event's confidence and its size in widths of the band.
+
+    Scores cannot serve, since a threshold may follow the strongest peak of its own series. Without
+    an event, it is the confidence of the stretch that came closest.
+    """
+    if events := run.active:
+        return round(1 + max(event.confidence * event.departure.size for event in events), 3)
+    if (span := closest_stretch(run)) is None:
+        return 0.0
+    (confidence,) = event_confidence(run.scoring, run.cutoff, np.array([span])).tolist()
+    return min(round(confidence, 3), 0.999)
 
 
 def _sparkline(recording: Recording, at: FloatArray, channel: int) -> list[list[int]]:

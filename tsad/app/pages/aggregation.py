@@ -17,6 +17,7 @@ from tsad.store.run_tables import member_table
 on = Callbacks()
 
 _CONTROLS = {"role": "aggregation", "name": ALL}
+_MIN_CONFIDENCES = ("0", "0.3", "0.5", "0.7", "0.9")
 
 
 def panel(run: Run) -> Any:
@@ -25,7 +26,15 @@ def panel(run: Run) -> Any:
     def listed(label: str, name: str, options: Any) -> Any:
         return field(label, choice(_id(name), options, values[name], placeholder="none"))
 
-    controls, ticks = [listed("Threshold", "threshold", ["static", "dynamic"])], None
+    least = sorted(
+        {*_MIN_CONFIDENCES, values["min_confidence"], _text(run.settings.get("min_confidence", 0))},
+        key=float,
+    )
+    controls = [
+        listed("Threshold", "threshold", ["static", "dynamic"]),
+        listed("Minimum confidence", "min_confidence", least),
+    ]
+    ticks = None
     if members := run.scoring.members:
         weighted = run.insight.aggregation and run.insight.aggregation.weights
         options = dcc.Checklist(
@@ -53,6 +62,10 @@ def _action(name: str) -> dict[str, str]:
     return {"role": "rerank", "name": name}
 
 
+def _text(number: float) -> str:
+    return f"{number:.12g}"
+
+
 def _values(run: Run) -> dict[str, Any]:
     """What each control shows for a run."""
     aggregation = run.insight.aggregation or AggregationConfig()
@@ -60,6 +73,7 @@ def _values(run: Run) -> dict[str, Any]:
     by_rank, known = aggregation.members is None, run.insight.aggregation is not None
     return {
         "threshold": "dynamic" if run.dynamic else "static",
+        "min_confidence": _text(run.min_confidence),
         "ranking": aggregation.ranking if by_rank else None,
         "k": str(len(used)) if by_rank and known else None,
         "combination": aggregation.combination if known else None,
@@ -85,6 +99,8 @@ def _change(name: str, value: Any) -> dict[str, Any]:
         raise InputError("Keep at least one member.")
     if name == "threshold":
         return {"dynamic": value == "dynamic"}
+    if name == "min_confidence":
+        return {name: float(value or 0)}
     return {name: int(value) if name == "k" else value}
 
 

@@ -11,6 +11,9 @@ from tsad.app.widgets import hint, section, table
 from tsad.app.wiring import address, desk
 from tsad.app.workspace import FLEET_INCIDENTS, FLEET_SUMMARY
 from tsad.data.read_log import count
+from tsad.events.confidence import DOUBTFUL
+from tsad.report.page import cell
+from tsad.report.wording import confidence_text
 
 _MOST_SERIES = 500
 _MOST_INCIDENTS = 50
@@ -22,7 +25,7 @@ def overview(folder: Path) -> list[Any]:
     failed = sum(bool(row.get("error")) for row in series)
     more = f" The first {_MOST_SERIES} are listed; the others are under Run."
     listed = table(
-        ("Series", "Events", "Score", "Strongest event"),
+        ("Series", "Events", "Severity", "Confidence", "Strongest event"),
         (_cells(folder, row) for row in series[:_MOST_SERIES]),
         "Series",
     )
@@ -57,10 +60,18 @@ def _stamp(row: dict[str, str], key: str) -> Any:
 
 def _cells(folder: Path, row: dict[str, str]) -> list[Any]:
     if row.get("error") or not row.get("folder"):
-        return [row["series"], html.Span("failed", className="kind"), "", row.get("error", "")]
+        return [row["series"], html.Span("failed", className="kind"), "", "", row.get("error", "")]
     # The writer puts an apostrophe before a name that a spreadsheet would run.
     own = row["folder"] if (folder / row["folder"]).is_dir() else row["folder"].removeprefix("'")
     run = (Path(desk().workspace.name(folder)) / own).as_posix()
     story = [row.get("description", ""), " ", _stamp(row, "start"), " ", row.get("peers", "")]
     link = dcc.Link(row["series"], address("explore", run=run))
-    return [link, row.get("events"), f"{float(row.get('score') or 0):.3g}", story]
+    severity = cell(float(row.get("severity") or 0))
+    return [link, row.get("events"), severity, _confidence(row.get("confidence")), story]
+
+
+def _confidence(text: str | None) -> Any:
+    if not text:
+        return ""
+    doubt = html.Span("doubtful", className="doubt") if float(text) < DOUBTFUL else None
+    return html.Span([confidence_text(float(text)), " ", doubt], className="nowrap")

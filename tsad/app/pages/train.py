@@ -162,7 +162,9 @@ def _tuning(
         )
         (best,) = plans.read_plan(workspace, folder / "best.yaml").methods
         usual = Candidate(best.name, best.method).create().settings
-        found = {key: value for key, value in best.create().settings.items() if value != usual[key]}
+        found = {
+            key: value for key, value in best.create().settings.items() if value != usual.get(key)
+        }
         tuned.append(Candidate(f"{model.name} tuned", model.method, found))
         plans.add_models(workspace, tuned[-1:], over=True)
     yield from plans.training(workspace, data, validation, tuned)
