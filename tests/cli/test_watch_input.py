@@ -258,3 +258,9 @@ def test_input_without_values_is_named_as_that(watch, path):
     assert "No column holds values" in watch.log
     watch(piped=table().to_json(orient="records", indent=2), code=2)
     assert "one whole object on each line" in watch.log
+
+
+def test_a_huge_line_among_the_first_costs_only_itself(watch):
+    lines = text(table()).splitlines(keepends=True)
+    assert watch(piped="".join([*lines[:9], "x" * 200_000 + "\n", *lines[9:]])) == BOTH
+    assert "1 malformed" in watch.log

@@ -94,7 +94,7 @@ def test_the_repeated_hour_of_autumn_is_scored(zone, day):
     assert not answer.skipped.any() and fired(answer.alerts) == [spike]
 
 
-def watched(times, ends, order="time"):
+def watched(times, ends, order="time", change=lambda saved: None):
     """The firing alerts of a fleet, whose hosts have these times and stop at these rows."""
     rows = [(row, host) for host in times for row in range(ends.get(host, ROWS))]
     rows = sorted(rows) if order == "time" else rows
@@ -110,6 +110,7 @@ def watched(times, ends, order="time"):
         )
         alerts += fleet.push(batch)
         saved, fleet = fleet.snapshot(), Fleet(lambda *_: None)
+        change(saved)
         fleet.restore(saved)
     return sorted((one["series"], one["kind"]) for one in alerts if one["status"] == "firing")
 
@@ -127,3 +128,15 @@ def test_one_hosts_wrong_clock_does_not_harm_a_fleet(dying, first, rows, error):
 def test_an_outage_of_the_whole_fleet_is_nobodys_silence(order):
     times = dict.fromkeys("abc", minutes(300, ROWS, HOUR))
     assert watched(times, {}, order) == [(host, "spike") for host in times]
+
+
+@pytest.mark.parametrize("dying", ["a", "c"])
+def test_a_fleet_of_the_first_format_forgets_a_wrong_time(dying):
+    def as_it_was_saved(saved):
+        for member in saved["members"].values():
+            del member["reached"]
+        saved["members"]["a"]["heard"] = saved["members"]["a"]["due"] = START + 30 * DAY
+
+    times = {"a": minutes(400, 2, 30 * DAY), "b": minutes(), "c": minutes()}
+    expected = [(host, "silence" if host == dying else "spike") for host in times]
+    assert watched(times, {dying: 800}, change=as_it_was_saved) == expected

@@ -17,6 +17,7 @@ from tsad.io.parsing.markers import declared_markers
 from tsad.io.table import Declared, Table
 
 _ANY_DELIMITER = re.compile(r'[\s,;|"]+')
+_LONG_CELL = re.compile(r'(?<![^\t,;| "])([^\t,;| "]{2000})[^\t,;| "]+')
 _MOST_LINES_IN_A_CELL = 50
 
 
@@ -34,7 +35,8 @@ class TextLayout:
     def find(cls, lines: list[str], options: ReadOptions) -> tuple["TextLayout", int, ReadLog]:
         """The layout, the first line of data, counted from 0, and what was guessed."""
         preamble = [] if options.skip_lines is not None else long_preamble(_joined(lines).encode())
-        judged = _with_closed_quotes(lines[len(preamble) :][:HEAD_ROWS])
+        judged = lines[len(preamble) :][:HEAD_ROWS]
+        judged = _with_closed_quotes([_LONG_CELL.sub(r"\1", line) for line in judged])
         head = read_head([f"{line}\n" for line in judged], options, len(preamble))
         layout, declared = head.layout, head.layout.declared
         missing = [*declared_markers(preamble), *declared.missing]

@@ -122,8 +122,10 @@ class Fleet:
         for name, saved in snapshot["members"].items():
             if self.shard.holds(name):
                 monitor = Monitor(**self.settings, name=name).restore(saved["monitor"], layout)
-                fields = {"reached": saved["heard"]} | saved | {"monitor": monitor}
-                self.members[name] = Member(**fields)
+                self.members[name] = member = Member(**saved | {"monitor": monitor})
+                if "reached" not in saved:  # In the first format, a wrong time could set these.
+                    member.heard = member.reached = min(member.heard, self.clock)
+                    self._plan(member)
         self._silent = {name: None for name in snapshot["silent"] if name in self.members}
         self._due = sorted(
             (one.due, name) for name, one in self.members.items() if one.due is not None
