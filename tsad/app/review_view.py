@@ -98,7 +98,7 @@ def render(opened: OpenRun, view: View) -> dict[str, Any]:
         measures=wording.measures_sentence(run) if len(clock.at) <= _MEASURED_ROWS else "",
         entries=wording.entries_of(run, listed[: view.most]),
         more=max(len(listed) - view.most, 0),
-        reviewed=sum(run.verdict_on(event.span) is not None for event in run.found),
+        reviewed=sum(wording.verdict_of(run, event) is not None for event in run.found),
         chosen=chosen,
         drawn=chosen and compare(run, chosen.event),
         members=plain(member_table(run)),

@@ -10,7 +10,7 @@ from tsad.data.recording import Recording
 from tsad.kernels.windows import runs
 from tsad.report.curves import Clock, envelope, extremes
 from tsad.report.lanes import MOST_CHANNELS, Lane
-from tsad.report.wording import is_doubtful
+from tsad.report.wording import is_doubtful, verdict_of
 from tsad.store.run import Run
 from tsad.types import Span
 
@@ -208,7 +208,7 @@ def _shading(run: Run, clock: Clock, window: Span) -> list[dict[str, Any]]:
     for event in run.found:
         if is_doubtful(run, event):
             shaded[YELLOW].append(event.span)
-        elif run.verdict_on(event.span) is None:
+        elif verdict_of(run, event) is None:
             shaded[ORANGE].append(event.span)
     for span, real in run.feedback.items():
         shaded[_CONFIRMED if real else GREY].append(span)

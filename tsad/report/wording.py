@@ -111,11 +111,19 @@ def entries(run: Run, first: int, most: int) -> list[Entry]:
     return entries_of(run, doubtful_last(run, enumerate(run.found, 1))[first : first + most])
 
 
+def verdict_of(run: Run, event: Event) -> bool | None:
+    """A verdict makes the confidence 0 or 1, so the marks are searched only for such events."""
+    return run.verdict_on(event.span) if event.confidence in (0, 1) else None
+
+
+def active_count(run: Run) -> int:
+    """How many events are not dismissed."""
+    return sum(verdict_of(run, event) is not False for event in run.found)
+
+
 def is_doubtful(run: Run, event: Event) -> bool:
     """Whether an event that has no verdict is more likely false than real."""
-    if event.confidence == 0:  # Only then can it be dismissed, which takes longer to look up.
-        return run.verdict_on(event.span) is None
-    return event.confidence < DOUBTFUL
+    return event.confidence < DOUBTFUL and verdict_of(run, event) is None
 
 
 def confidence_text(confidence: float) -> str:
@@ -190,7 +198,7 @@ def stamps(run: Run, rows: Sequence[int]) -> list[str]:
 
 def headline(run: Run) -> str:
     """Such as "3 events in 10,000 rows of 2 channels", or "4 events, 8 dismissed, in …"."""
-    active = len(run.active)
+    active = active_count(run)
     found = count(active, "event") if active else "No events"
     found += f", {len(run.found) - active:,} dismissed," * (active < len(run.found))
     channels = len(run.recording.channels)
@@ -200,10 +208,10 @@ def headline(run: Run) -> str:
 
 def remarks(run: Run, option: str) -> list[str]:
     """What follows the headline: the events in doubt or left out, or else what came closest."""
-    said, active = [], run.active
-    if doubtful := sum(is_doubtful(run, event) for event in active):
-        which = "It is" if len(active) == 1 else f"{doubtful:,} {'is' if doubtful == 1 else 'are'}"
-        said.append(f"{'All are' if doubtful == len(active) > 1 else which} doubtful.")
+    said, active = [], active_count(run)
+    if doubtful := sum(is_doubtful(run, event) for event in run.found):
+        which = "It is" if active == 1 else f"{doubtful:,} {'is' if doubtful == 1 else 'are'}"
+        said.append(f"{'All are' if doubtful == active > 1 else which} doubtful.")
     if left_out := len(run.unfiltered) - len(run.found):
         least = f"The minimum confidence of {run.min_confidence:g}"
         said.append(f"{least} leaves out {count(left_out, 'event')}.")
