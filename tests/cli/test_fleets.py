@@ -14,8 +14,7 @@ from tests.series import wave
 from tsad.cli.main import main
 from tsad.runs.fleet import Fleet, Overview
 
-QUICK = ["--method", "moving_average", "--set", "window=8", "--jobs", "1"]
-CAUTIOUS = ["--sensitivity", "0.3"]
+QUICK = ["--method", "moving_average", "--set", "window=8", "--sensitivity", "0.3", "--jobs", "1"]
 SPIKES = {"calm": {}, "north/b": {200: 6}, "c": {200: 12, 450: 6}}
 
 
@@ -30,8 +29,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def detect(*words, out="out"):
-    usual = [] if "--sensitivity" in words else CAUTIOUS
-    return main(["detect", *QUICK, *usual, *words, "--out", out])
+    return main(["detect", *QUICK, *words, "--out", out])
 
 
 def written(out="out"):
@@ -89,9 +87,7 @@ def test_groups_are_skipped_one_by_one_and_unusable_ones_are_listed():
 def test_a_model_scores_a_folder_and_a_new_model_scores_it_again():
     for seed in "01":
         before = written()
-        assert (
-            main(["fit", "data/calm.csv", "-o", "m.tsad", *QUICK, *CAUTIOUS, "--seed", seed]) == 0
-        )
+        assert main(["fit", "data/calm.csv", "-o", "m.tsad", *QUICK, "--seed", seed]) == 0
         assert main(["score", "m.tsad", "data", "-o", "out", "--jobs", "1"]) == 0
         assert len(written().items() - before.items()) == 3
     assert pd.read_csv("out/summary.csv").series[0] == "c"

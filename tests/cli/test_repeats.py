@@ -1,13 +1,14 @@
-"""An option that is given twice is used twice or refused."""
+"""An option that is given twice is used twice, refused, or noted."""
 
 import pytest
 import typer
 
 from tsad.cli.main import COMMANDS, _application, main
+from tsad.errors import InputError
 
 
 @pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"train"}))
-def test_no_option_of_any_command_drops_a_value(name, capsys):
+def test_no_option_of_any_command_drops_a_value_silently(name, capsys):
     command = typer.main.get_command(_application([name])).commands[name]
     for option in command.params:
         if option.param_type_name != "option" or option.multiple:
@@ -19,27 +20,38 @@ def test_no_option_of_any_command_drops_a_value(name, capsys):
             continue
         else:
             words = [first, "1", last, "secret"]
-        assert main([name, *words]) == 2
-        said = capsys.readouterr().err
-        assert "twice" in said and first in said and "secret" not in said
+        refused = name == "watch" or first in ("--prometheus", "--query", "--step")
+        try:
+            command.make_context(name, words)
+        except InputError as error:
+            said = str(error)
+        except Exception as error:  # The value does not suit, or an argument is missing.
+            assert hasattr(error, "format_message")
+            said = capsys.readouterr().err
+        else:
+            said = capsys.readouterr().err
+        assert ("give it once" if refused else "the last one counts") in said
+        assert first in said and "secret" not in said
 
 
 @pytest.mark.parametrize(
     "line",
     [
-        "detect a.csv --out=a -o b",
-        "detect a.csv --json --set window=3 --set window=4",
-        "train --config mlp --model.epochs 1 --model.epochs=2",
-        "train --set window=3 --set window=4",
+        "detect absent.csv --out=a -o b",
+        "detect absent.csv --json --set window=3 --set window=4",
+        "train --config mlp --model.epochs 1 --model.epochs=2 --nonsense",
+        "train --set window=3 --set window=4 --nonsense",
     ],
 )
-def test_other_spellings_are_refused(line, capsys):
+def test_other_spellings_are_noted(line, capsys):
     assert main(line.split()) == 2
     assert "twice" in capsys.readouterr().err
 
 
-def test_a_repeat_that_drops_nothing_is_allowed(tmp_path):
+def test_the_last_counts_and_a_repeat_that_drops_nothing_gets_no_note(tmp_path, capsys):
     (tmp_path / "a.csv").write_text("".join(f"{n % 7}\n" for n in range(200)))
-    options = "--json -q -q --method moving_average --method moving_average"
-    settings = "--set window=3 --set sensitivity=2"
-    assert main(["detect", str(tmp_path / "a.csv"), *options.split(), *settings.split()]) == 0
+    words = ["detect", str(tmp_path / "a.csv"), "--json", "-q", "-q", "--set", "sensitivity=2"]
+    for first, notes in (("moving_average", 0), ("grubbs", 1)):
+        assert main([*words, "--method", first, "--method", "moving_average"]) == 0
+        out, err = capsys.readouterr()
+        assert '"method": "moving_average"' in out and err.count("twice") == notes

@@ -38,8 +38,7 @@ def folder(tmp_path, monkeypatch):
 def train(method, settings, *words, **sections):
     config = {"method": method, "settings": settings, "data": {"path": "a.csv"}} | sections
     Path("c.yaml").write_text(yaml.safe_dump({k: v for k, v in config.items() if v is not None}))
-    out = [] if any(word.startswith("--out") for word in words) else ["--out", "r"]
-    return main(["train", "--config", "c.yaml", *out, "--quiet", *words])
+    return main(["train", "--config", "c.yaml", "--out", "r", "--quiet", *words])
 
 
 def saved(path="r/model.ckpt"):

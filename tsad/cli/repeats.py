@@ -1,5 +1,10 @@
-"""An option that is given twice is used twice or refused, so that neither value is dropped."""
+"""No value of an option that is given twice is dropped without a word.
 
+Scripts override an option by giving it again, so the last one counts, with a note. But whoever
+names two sources or destinations means both, and is refused if only one can be used.
+"""
+
+import sys
 from collections.abc import Iterator
 from copy import copy
 from typing import Any
@@ -8,6 +13,7 @@ from typer.core import TyperCommand
 
 from tsad.errors import InputError
 
+_ONCE = ("--prometheus", "--query", "--step")
 _MERGED = ("--config",)
 """Of the options that LightningCLI reads, these and those that end in ``+`` use every value."""
 
@@ -15,11 +21,14 @@ _MERGED = ("--config",)
 class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         if not ctx.resilient_parsing and not set(args) & set(ctx.help_option_names):
-            seen: dict[str, object] = {}
-            for name, value in self._single_values(ctx, list(args)):
-                if seen.setdefault(name, value) != value:
-                    # The values are not shown, since an address may hold a secret.
+            first: dict[str, object] = {}
+            given = self._single_values(ctx, list(args))
+            twice = {name: None for name, value in given if first.setdefault(name, value) != value}
+            for name in twice:  # The values are not shown, since an address may hold a secret.
+                if self.name == "watch" or name in _ONCE:
                     raise InputError(f"{name} is given twice with different values; give it once.")
+            for name in twice:
+                print(f"{name} is given twice, so the last one counts.", file=sys.stderr)
         return super().parse_args(ctx, args)
 
     def _single_values(self, ctx: Any, words: list[str]) -> Iterator[tuple[str, object]]:
