@@ -60,6 +60,7 @@ nav:
       - app.md
       - monitoring.md
       - live-input.md
+      - services.md
       - pipelines.md
       - clusters.md
   - Methods:

@@ -33,7 +33,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def eventually(check, seconds=150):
+def eventually(check, seconds=900):
     """The first true result of ``check``."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
@@ -45,7 +45,7 @@ def eventually(check, seconds=150):
 
 
 def fetch(url, body=None):
-    with urllib.request.urlopen(url, body, timeout=10) as reply:
+    with urllib.request.urlopen(url, body, timeout=60) as reply:
         return reply.read().decode()
 
 

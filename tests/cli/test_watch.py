@@ -1,5 +1,3 @@
-import io
-import json
 import os
 import signal
 import subprocess
@@ -9,19 +7,8 @@ import pandas as pd
 import pytest
 
 import tsad
+from tests.cli.feeds import lines, table
 from tests.servers import eventually, fetch, free_port, receiver, watching
-from tsad.cli.main import main
-
-
-def table(rows=600, spikes=(300,), seed=0, **more):
-    values = 50 + np.random.default_rng(seed).normal(size=rows).clip(-3, 3).round(2)
-    values[list(spikes)] += 40
-    times = pd.date_range("2024-01-01", periods=rows, freq="min").strftime("%Y-%m-%dT%H:%M:%S")
-    return pd.DataFrame({"time": times, "load": values.round(2), **more})
-
-
-def lines(frame):
-    return frame.to_csv(index=False).splitlines(keepends=True)
 
 
 def fleet(**hosts):
@@ -31,18 +18,6 @@ def fleet(**hosts):
 
 def brief(alerts):
     return [(alert["series"], alert["status"], alert["kind"]) for alert in alerts]
-
-
-@pytest.fixture
-def watch(capsys, monkeypatch):
-    def run(text, *arguments, code=0):
-        content = "".join(text).encode(errors="surrogateescape")
-        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content)))
-        assert main(["watch", *map(str, arguments)]) == code
-        out, run.log = capsys.readouterr()
-        return list(map(json.loads, out.splitlines()))
-
-    return run
 
 
 def test_csv_json_and_files_give_the_alerts_of_a_monitor(watch, tmp_path):
@@ -190,6 +165,9 @@ def test_the_clock_tells_of_silence_when_live(tmp_path):
         "--group-by nothing",
         "--history absent.csv",
         "--save-every often",
+        "--delay 1m",
+        "--min-firing 1m",
+        "--state a --state b",
     ],
 )
 def test_bad_options_get_one_sentence(watch, arguments):

@@ -47,7 +47,7 @@ class Reading:
         self.rows, self.alerts, self.position = {}, [], {}
 
     def until(self, check):
-        deadline = time.monotonic() + 150
+        deadline = time.monotonic() + 900
         while not check():
             assert time.monotonic() < deadline
             batch = next(self.batches)

@@ -61,7 +61,7 @@ def test_from_prometheus_to_alertmanager_when_both_start_late(tmp_path):
 
 def test_alertmanager_is_reminded_until_the_recovery(tmp_path):
     port, firing = free_port(), alert()
-    destination = Alertmanager(f"http://127.0.0.1:{port}", resend=1)
+    destination = Alertmanager(f"http://127.0.0.1:{port}", resend=1, least=0)
     with servers.alertmanager(tmp_path, port) as active:
         destination.start()
         destination.send([firing])

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,9 +18,14 @@ from tsad.errors import InputError
 from tsad.io.options import ReadOptions
 
 if TYPE_CHECKING:
-    from tsad.monitoring.fleet import Report
+    from tsad.monitoring.dispatch import Dispatch
+    from tsad.monitoring.fleet import Fleet, Report
     from tsad.monitoring.health import Problems
+    from tsad.monitoring.service import Service
     from tsad.monitoring.sources import Source
+
+UNWRITTEN = 1
+"""The exit code if the input has ended, but a full disk took some of the output."""
 
 _NOT_TEXT = (
     ".parquet",
@@ -84,8 +89,24 @@ def command(
         Path | None, _option("Restarts", "DIR", "Save here, and go on from here.")
     ] = None,
     save_every: Annotated[str, _option("Restarts", "DURATION", "Between snapshots.")] = "1m",
-    alertmanager: Annotated[str | None, _option("Destinations", "URL", "Send alerts here.")] = None,
-    webhook: Annotated[str | None, _option("Destinations", "URL", "Post alerts as JSON.")] = None,
+    alertmanager: Annotated[
+        list[str] | None, _option("Destinations", "URL", "Send alerts here; name every peer.")
+    ] = None,
+    min_firing: Annotated[
+        str | None,
+        _option(
+            "Destinations",
+            "DURATION",
+            "Keep an incident firing in Alertmanager this long.",
+            show_default="until it notifies",
+        ),
+    ] = None,
+    webhook: Annotated[
+        list[str] | None, _option("Destinations", "URL", "Post alerts as JSON; may be repeated.")
+    ] = None,
+    blind_after: Annotated[
+        str, _option("Destinations", "DURATION", "Alert when rows or alerts are lost this long.")
+    ] = "30s",
     scores: Annotated[
         Path | None, _option("Destinations", "FILE", "Keep every row's score, as CSV.")
     ] = None,
@@ -96,23 +117,28 @@ def command(
         str, _option("Destinations", "ADDRESS", "Where the metrics are served.")
     ] = "127.0.0.1",
     quiet: options.Quiet = False,
-) -> None:
+) -> int:
     """Raise alerts as rows arrive, for one series or many, with no training step.
 
     Each alert is one line: readable on a terminal, and JSON elsewhere.
+
+    A server's token, extra headers, authority and client certificate come from
+    TSAD_<SERVICE>_TOKEN, _HEADERS, _CA_FILE, _CERT_FILE and _KEY_FILE, where the service is
+    PROMETHEUS, ALERTMANAGER, WEBHOOK or MQTT.
     """
     stop = threading.Event()
     with ExitStack() as stack:
         stack.enter_context(_stopped_by_signals(stop))
         stack.enter_context(_logging(quiet))
 
-        from tsad.monitoring import checkpoints, destinations, exporter
+        from tsad.monitoring import exporter
+        from tsad.monitoring.checkpoints import Checkpoints
         from tsad.monitoring.fleet import Fleet, Shard
-        from tsad.monitoring.health import Problems
+        from tsad.monitoring.health import Health, Problems
+        from tsad.monitoring.outputs import Printer, ScoreFile
         from tsad.monitoring.prometheus import seconds
-        from tsad.monitoring.service import ScoreFile, Service
+        from tsad.monitoring.service import Service
         from tsad.monitoring.sources import read_history
-        from tsad.store.atomic import check_target
 
         if sum(given is not None for given in (file, prometheus, mqtt)) > 1:
             raise InputError("Give one source: a file, --prometheus or --mqtt.")
@@ -122,37 +148,76 @@ def command(
             raise InputError("--prometheus needs --query.")
         if (mqtt is None) != (not topic):
             raise InputError("--mqtt and --topic go together.")
-        problems = Problems()
-        if prometheus is not None and query is not None:
-            source = _prometheus(prometheus, query, problems, step, since, delay)
-        elif mqtt is not None:
-            source = _mqtt(mqtt, topic or [], reading, problems, durable=state is not None)
-        else:
-            source = _text(file, reading, problems, follow)
+        if history is not None and not history.is_file():
+            raise InputError(f"Cannot read {history}: there is no such file.")
+        file, problems = None if str(file) == "-" else file, Problems()
         settings: dict[str, Any] = {"direction": direction, "feedback": feedback}
         settings |= {} if sensitivity is None else {"sensitivity": sensitivity}
         fleet = Fleet(problems, settings, max_series, Shard.parse(shard or "0/1"))
-        service = Service(source, fleet, problems, _show, save_every=seconds(save_every), stop=stop)
-        if alertmanager is not None:
-            service.destinations.append(destinations.Alertmanager(alertmanager))
-        if webhook is not None:
-            service.destinations.append(destinations.Webhook(webhook))
+        if prometheus is not None and query is not None:
+            source = _prometheus(prometheus, query, problems, step, since, delay)
+        elif mqtt is not None:
+            source = _mqtt(mqtt, topic or [], reading, fleet, durable=state is not None)
+        else:
+            source = _text(file, reading, problems, follow)
+        service = Service(
+            source,
+            fleet,
+            Health(problems, seconds(blind_after)),
+            Printer(_line),
+            _dispatch(alertmanager or [], webhook or [], min_firing),
+            save_every=seconds(save_every),
+            stop=stop,
+        )
         if scores is not None:
-            check_target(scores, file or "-", history, feedback)
-            service.scores = ScoreFile(scores, bool(reading.group_by or prometheus or mqtt))
-        if history is not None and not history.is_file():
-            raise InputError(f"Cannot read {history}: there is no such file.")
+            grouped = bool(reading.group_by or prometheus or mqtt)
+            service.scores = stack.enter_context(closing(ScoreFile(scores, grouped)))
         if state is not None:
-            service.checkpoints = stack.enter_context(checkpoints.opened(state))
+            rereads = prometheus is not None or (file is not None and file.is_file())
+            service.checkpoints = stack.enter_context(
+                closing(Checkpoints(state, problems, rereads))
+            )
+        _check_outputs(service, file, history, feedback)
         if metrics_port is not None:
             stack.enter_context(exporter.exposing(service, metrics_host, metrics_port))
-        service.run(() if history is None else read_history(history, reading, problems))
+        written = service.run(() if history is None else read_history(history, reading, problems))
+        return 0 if written or stop.is_set() else UNWRITTEN
 
 
-def _text(file: Path | None, reading: ReadOptions, report: "Report", follow: bool) -> "Source":
+def _check_outputs(service: "Service", *inputs: Path | None) -> None:
+    """Before anything is written: no output may be an input, another output, or the user's file."""
+    from tsad.monitoring.checkpoints import JOURNAL, SNAPSHOT
+    from tsad.monitoring.outputs import check_apart
+
+    outputs = [service.scores.path] if service.scores else []
+    if service.checkpoints:
+        folder = service.checkpoints.folder
+        outputs += [folder / SNAPSHOT, folder / JOURNAL, folder, *folder.resolve().parents]
+    check_apart(inputs, outputs)
+    if service.checkpoints:
+        service.checkpoints.check()
+    if service.scores:
+        service.scores.check()
+
+
+def _dispatch(alertmanagers: list[str], webhooks: list[str], min_firing: str | None) -> "Dispatch":
+    from tsad.monitoring.destinations import Alertmanager, Webhook
+    from tsad.monitoring.dispatch import Dispatch
+    from tsad.monitoring.prometheus import seconds
+
+    if min_firing is not None and not alertmanagers:
+        raise InputError("--min-firing needs --alertmanager.")
+    least = None if min_firing is None else seconds(min_firing)
+    managers, hooks = (enumerate(dict.fromkeys(urls), 1) for urls in (alertmanagers, webhooks))
+    return Dispatch(
+        [Alertmanager(url, number=number, least=least) for number, url in managers]
+        + [Webhook(url, number=number) for number, url in hooks]
+    )
+
+
+def _text(path: Path | None, reading: ReadOptions, report: "Report", follow: bool) -> "Source":
     from tsad.monitoring.sources import TextSource
 
-    path = None if str(file) == "-" else file
     if path is None and sys.stdin.isatty():
         raise InputError("Give a file, --prometheus or --mqtt, or pipe rows to standard input.")
     if path is not None and (path.is_dir() or not (follow or path.exists())):
@@ -180,20 +245,19 @@ def _prometheus(
 
 
 def _mqtt(
-    url: str, topics: list[str], reading: ReadOptions, report: "Report", durable: bool
+    url: str, topics: list[str], reading: ReadOptions, fleet: "Fleet", durable: bool
 ) -> "Source":
     from tsad.monitoring.endpoint import Endpoint
     from tsad.monitoring.mqtt_source import MqttSource
 
     broker = Endpoint("MQTT", url if "://" in url else f"mqtt://{url}", ("mqtt", "mqtts", "tcp"))
-    return MqttSource(broker, topics, reading, report, durable)
+    return MqttSource(broker, topics, reading, fleet, durable)
 
 
-def _show(alert: dict[str, Any]) -> None:
+def _line(alert: dict[str, Any]) -> str:
     from tsad.monitoring.alerts import readable
 
-    line = terminal.printable(readable(alert)) if sys.stdout.isatty() else json.dumps(alert)
-    print(line, flush=True)
+    return terminal.printable(readable(alert)) if sys.stdout.isatty() else json.dumps(alert)
 
 
 @contextmanager

@@ -116,7 +116,7 @@ class Endpoint:
                 f"{self._variable('CA_FILE')} names the authority to trust"
             )
         if isinstance(cause, ssl.SSLError):
-            reason = str(cause.reason or "closed").lower().replace("_", " ")
+            reason = str(getattr(cause, "reason", None) or "closed").lower().replace("_", " ")
             return (
                 f"{self} ended the TLS handshake ({reason}); "
                 f"if it wants a client certificate, set {self._variable('CERT_FILE')}"

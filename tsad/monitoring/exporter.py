@@ -69,6 +69,7 @@ class _Collector:
             ("source_up", "Whether the source answers.", service.source.up),
             ("last_row_timestamp_seconds", "When the last row came.", service.last_row),
             ("last_save_timestamp_seconds", "When the state was saved.", service.last_save),
+            ("blind", "Whether the source gives no usable rows.", service.health.blind),
         ):
             yield family(name, about, [], [(number,)])
         yield family("alerts_total", "Alerts raised.", ["status"], list(service.raised.items()))
@@ -79,5 +80,13 @@ class _Collector:
             ("destination_waiting", "Alerts not yet delivered.", lambda one: len(one.waiting())),
             ("destination_dropped_total", "Alerts given up.", lambda one: one.dropped),
         ):
-            states = ((one.name, read(one)) for one in service.destinations)
+            states = ((one.name, read(one)) for one in service.dispatch.destinations)
             yield family(name, about, ["destination"], states)
+        reports = list(service.problems.reports.items())
+        yield family("problems_total", "Losses, even of unknown size.", ["reason"], reports)
+        used = {"output": service.printer, "scores": service.scores, "state": service.checkpoints}
+        files = ((name, name not in service.unwritable) for name, one in used.items() if one)
+        yield family("file_up", "Whether the last write worked.", ["file"], files)
+        unclaimed = sum(len(queue.alerts) for queue in service.dispatch.unclaimed)
+        about = "Alerts kept for destinations that are no longer named."
+        yield family("unclaimed_alerts", about, [], [(unclaimed,)])

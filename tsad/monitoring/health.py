@@ -19,6 +19,7 @@ BLIND_SECONDS = 30.0
 SOURCE, ROWS = "source", "rows"
 """The parts that can fail, beside each destination: all of the input, and some of it."""
 
+_NO_ROWS = "The source gave no new row that could be used."
 _TOLD_A_MINUTE = 20
 _QUIET_FACTOR = 4
 """A source that is down or idle is often only restarting or slow, so it is given longer."""
@@ -115,6 +116,19 @@ class Health:
         self._unusable, self._losses = (
             saved[name] and _Losses(**saved[name]) for name in ("unusable", "losses")
         )
+
+    def begin(self) -> None:
+        """What was lost before the source is read, as in a history, says nothing of it."""
+        self._lost, self._malformed = self.problems.rows(), self.problems.counts["malformed"]
+
+    def end(self) -> None:
+        """Say so if the source has ended without a usable row."""
+        if SOURCE in self.firing:
+            return
+        if not self.used:
+            log.log(logging.ERROR if self._pending else logging.WARNING, _NO_ROWS)
+        elif self._unusable and self._unusable.lost >= _FEWEST_ROWS:
+            log.error("The last %s could not be used.", count(self._unusable.lost, "row"))
 
     def count(self, used: int, empty: int = 0) -> None:
         """After each batch: the rows that were scored, and those that held no number."""

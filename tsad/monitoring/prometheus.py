@@ -215,7 +215,8 @@ def look_back(url: str, query: str, since: str, step: str | None = None) -> "pd.
         else:
             grid = step_seconds(step), 0.0
         end = now - _patiently(partial(withheld_seconds, server, now)) if grid[0] < 60 else now
-        for page in RangeQuery(server, query, *grid, _patiently).pages(max(now - span, 0), end):
+        asking = RangeQuery(server, query, grid[0], grid[1], _patiently)
+        for page in asking.pages(max(now - span, 0), end):
             for own, samples in page.series:
                 labels[name := series_name(own)] = own
                 columns.setdefault(name, {}).update(samples)
