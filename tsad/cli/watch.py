@@ -173,7 +173,8 @@ def command(
             grouped = bool(reading.group_by or prometheus or mqtt)
             service.scores = stack.enter_context(closing(ScoreFile(scores, grouped)))
         if state is not None:
-            rereads = prometheus is not None or (file is not None and file.is_file())
+            plain = file is not None and (file.is_file() or not file.exists())
+            rereads = plain or prometheus is not None
             service.checkpoints = stack.enter_context(
                 closing(Checkpoints(state, problems, rereads))
             )

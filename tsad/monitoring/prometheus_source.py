@@ -27,7 +27,7 @@ _BACKFILL_STEPS = 20_160
 _AWAITED_STEPS = 10
 _LATE_SECONDS, _LATE_STEPS = 3600.0, 1000
 _SWEEP_SECONDS = 60.0
-_RECOVERY_SECONDS = 20.0
+_STALL_SECONDS, _RECOVERY_SECONDS = 10.0, 20.0
 _ROUNDING = 0.002
 
 
@@ -100,24 +100,23 @@ class PrometheusSource:
         self._partial_since: float | None = None
         self._last_end: float | None = None
         self._next_sweep = self._recovered = -math.inf
-        self._answered = False
+        self._answered, self._failures = False, 0
         return _in_background(self._keep_polling)
 
     def _keep_polling(self, stop: threading.Event) -> Iterator[Batch]:
-        failures = 0
         while not stop.is_set():
             try:
                 yield from self._poll()
-                self.up, failures = True, 0
+                self.up, self._failures = True, 0
                 stop.wait(min(self._asking.step / 2, 5.0) if self._partial_since is None else 2.0)
             except (Unavailable, Refused) as error:
                 if isinstance(error, Refused) and not self._answered:
                     raise
-                if not failures:
+                if not self._failures:
                     log.warning("%s; trying again.", str(error).rstrip("."))
-                self.up, failures = False, failures + 1
+                self.up, self._failures = False, self._failures + 1
                 self._withheld, self._next_sweep = None, -math.inf
-                stop.wait(back_off(failures, error))
+                stop.wait(back_off(self._failures, error))
 
     def _poll(self) -> Iterator[Batch]:
         progress, started = self._progress, time.monotonic()
@@ -158,16 +157,16 @@ class PrometheusSource:
             step, phase = prometheus.sample_grid(self.server, self.query, now)
             if (step, phase) != (asking.step, asking.phase):
                 self._asking = asking = RangeQuery(self.server, self.query, step, phase)
-        interrupted = self._withheld is None
         if self._withheld is None:
             self._withheld = prometheus.withheld_seconds(self.server, now)
         # A scrape takes a while to be stored.
         end = now - max(self._withheld, min(asking.step, 10) if self.delay is None else self.delay)
         recovery = _RECOVERY_SECONDS + 2 * asking.step
-        if self._last_end is not None:
-            stalled = end - self._last_end > max(3 * asking.step, 5) and end > self._recovered
-            if interrupted or (stalled and self._last_end > self._recovered + recovery):
-                self._recovered = end + recovery
+        before = self._last_end or end
+        stalled = end - before > max(3 * asking.step, _STALL_SECONDS)
+        # A server that is always slow must not excuse every silence.
+        if self._failures or (stalled and before > self._recovered + recovery):
+            self._recovered = end + recovery
         return end
 
     def _counts_silence(self, end: float) -> bool:
