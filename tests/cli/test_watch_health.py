@@ -59,8 +59,10 @@ def test_blindness_is_raised_once_and_resolved_across_restarts(watch, tmp_path):
     assert ended["incident"] == raised["id"]
 
 
-def test_an_input_without_a_usable_row_is_told_of(watch):
-    assert watch(TEXT[:1]) == [] and "no new row" in watch.log
+def test_an_input_without_a_usable_row_is_told_of(watch, tmp_path):
+    watch(TEXT[:100], "--state", tmp_path)
+    assert watch(TEXT[:81], "--state", tmp_path) == []
+    assert "last 80 rows could not be used" in watch.log
 
 
 def test_alerts_wait_for_a_destination_that_is_not_named(watch, tmp_path):

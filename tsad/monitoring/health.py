@@ -19,7 +19,6 @@ BLIND_SECONDS = 30.0
 SOURCE, ROWS = "source", "rows"
 """The parts that can fail, beside each destination: all of the input, and some of it."""
 
-_NO_ROWS = "The source gave no new row that could be used."
 _TOLD_A_MINUTE = 20
 _QUIET_FACTOR = 4
 """A source that is down or idle is often only restarting or slow, so it is given longer."""
@@ -78,8 +77,14 @@ class _Losses:
     last: float
     lost: int = 0
     malformed: int = 0
+    empty: int = 0
     used: int = 0
     longest_pause: float = 0.0
+
+    @property
+    def rows(self) -> int:
+        """A row without a number may have been reported as lost too."""
+        return max(self.lost, self.empty)
 
     def add(self, now: float, lost: int, malformed: int = 0) -> None:
         self.longest_pause = max(self.longest_pause, now - self.last)
@@ -105,7 +110,7 @@ class Health:
         self._losses: _Losses | None = None
         self._since: dict[tuple[str, str], float] = {}
         self._used_when_raised = 0
-        self._silent = False
+        self._silent = self._ended = False
 
     def snapshot(self) -> dict[str, Any]:
         stretches = {"unusable": self._unusable, "losses": self._losses}
@@ -122,13 +127,12 @@ class Health:
         self._lost, self._malformed = self.problems.rows(), self.problems.counts["malformed"]
 
     def end(self) -> None:
-        """Say so if the source has ended without a usable row."""
-        if SOURCE in self.firing:
-            return
-        if not self.used:
-            log.log(logging.ERROR if self._pending else logging.WARNING, _NO_ROWS)
-        elif self._unusable and self._unusable.lost >= _FEWEST_ROWS:
-            log.error("The last %s could not be used.", count(self._unusable.lost, "row"))
+        """The source has ended, so nothing will mend its last rows."""
+        self._ended = True
+        if self._unusable and not self._unusable_fault(self._clock()):
+            rows = self._unusable.rows
+            if rows >= _FEWEST_ROWS or not self.used:
+                log.warning("The source's last %s could not be used.", count(rows, "row"))
 
     def count(self, used: int, empty: int = 0) -> None:
         """After each batch: the rows that were scored, and those that held no number."""
@@ -139,7 +143,8 @@ class Health:
         if not used:
             if lost or empty:
                 self._unusable = self._unusable or _Losses(now, now)
-                self._unusable.add(now, lost + empty, malformed)
+                self._unusable.add(now, lost, malformed)
+                self._unusable.empty += empty
                 self._pending += lost
             return
         lost, self._pending, self._unusable = lost + self._pending, 0, None
@@ -167,7 +172,7 @@ class Health:
         elif not watched:
             present[SOURCE, "idle"] = "the source has given no usable row", long
         self._since = {key: self._since.get(key, now) for key in present}
-        faults = {ROWS: self._rows_fault(now), SOURCE: self._unusable_fault()}
+        faults = {ROWS: self._rows_fault(now), SOURCE: self._unusable_fault(now)}
         for key, (text, seconds) in present.items():
             if now - self._since[key] >= seconds:
                 faults[key[0]] = faults.get(key[0]) or text
@@ -182,18 +187,19 @@ class Health:
         if self.used == self._used_when_raised:
             failing.add(SOURCE)
         raised += [self._resolve(part, now) for part in list(self.firing) if part not in failing]
-        unusable = self._unusable is not None and self._unusable.lost >= _FEWEST_ROWS
+        unusable = self._unusable is not None and self._unusable.rows >= _FEWEST_ROWS
         self.blind = bool(fault) or silent or unusable or SOURCE in self.firing
         return raised
 
-    def _unusable_fault(self) -> str:
-        """Late rows must go on for a while, since a restart may send many again."""
-        rows = self._unusable
-        if rows is None or rows.lost < _FEWEST_ROWS:
+    def _unusable_fault(self, now: float) -> str:
+        """Late rows must keep coming, since a restart may send many again at once."""
+        if (bad := self._unusable) is None or bad.rows < _FEWEST_ROWS:
             return ""
-        if rows.last - rows.first < self.patience and rows.malformed < _MANY_ROWS:
-            return ""
-        return f"the source's last {count(rows.lost, 'row')} could not be used"
+        many = bad.malformed >= _MANY_ROWS
+        lasted = (now if many else bad.last) - bad.first >= self.patience
+        if lasted or (many and self._ended):
+            return f"the source's last {count(bad.rows, 'row')} could not be used"
+        return ""
 
     def _rows_fault(self, now: float) -> str:
         if (losses := self._losses) is None:

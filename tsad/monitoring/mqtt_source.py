@@ -107,8 +107,9 @@ class MqttSource:
     def _at_usual_pace(self, batch: Batch, arrivals: set[float], backlog: _Backlog) -> Batch:
         """Kept messages arrive all at once, so those without a time go on at their series' pace."""
         times, newest = batch.times.copy(), dict[str, float]()
+        members = {one.key or name: one for name, one in self.fleet.members.items()}
         for row, name in enumerate(batch.series):
-            if times[row, 0] in arrivals and (member := self.fleet.members.get(name)):
+            if times[row, 0] in arrivals and (member := members.get(name)):
                 last, step, _ = member.monitor.pace
                 if step > 0:
                     due = newest.get(name, last) + step

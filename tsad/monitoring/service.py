@@ -170,8 +170,8 @@ class Service:
         self._announce()
         self.health.count(0)
         if not self.stop.is_set():
-            self._check()
             self.health.end()
+            self._check()
         self._flush(always=True)
         self.dispatch.drain(_DRAIN_WHEN_STOPPED if self.stop.is_set() else _DRAIN_SECONDS)
         self._save()
