@@ -278,3 +278,8 @@ def database(script="", **tables):
             frame.to_sql(name, connection, index_label="id")
         connection.executescript(script)
         return connection.serialize()
+
+
+def npz(**arrays):
+    np.savez_compressed(file := io.BytesIO(), **arrays)
+    return file.getvalue()

@@ -1,7 +1,10 @@
 """The files of instruments and loggers give their signals, their time and their units."""
 
+import io
+import itertools
 import sqlite3
 import sys
+import wave
 from contextlib import closing
 
 import numpy as np
@@ -19,6 +22,7 @@ from tests.io.exports import (
     lvm,
     lvm_segment,
     matlab,
+    npz,
     tdms,
     wav,
 )
@@ -57,6 +61,7 @@ FILES = {
     "hdf5 with a rate": lambda: hdf5(BOTH, {"/": {"sampling_rate": 4}}),
     "hdf5 records": lambda: hdf5({"log": np.rec.fromarrays([T, A, B], names="time,a,b")}),
     "mat 7.3": lambda: hdf5({"t": T[None], "a": A[None], "b": B[None]}, userblock_size=512),
+    "npz": lambda: npz(t=T, **BOTH),
     "tdms": lambda: tdms([("g", name, x, WAVEFORM) for name, x in BOTH.items()]),
     "tdms with a time channel": lambda: tdms([("g", "Time", T), ("g", "a", A), ("g", "b", B)]),
 }
@@ -176,3 +181,51 @@ def test_a_view_can_be_chosen_but_cannot_run_for_ever(tmp_path):
 def test_the_new_option_leaves_the_keys_of_finished_work():
     assert repr(ReadOptions()).endswith("epoch=None, missing=())")
     assert repr(ReadOptions(table="a")).endswith("missing=(), table='a')")
+
+
+def test_generated_columns_of_a_database_are_read(tmp_path):
+    script = "ALTER TABLE log ADD COLUMN c REAL GENERATED ALWAYS AS (a + b)"
+    assert_series(read_text(tmp_path, database(script, log=FRAME)), BOTH | {"c": A + B})
+
+
+@pytest.mark.parametrize("lost", range(1, 7))
+def test_sound_that_is_cut_inside_a_sample_loses_only_that_step(lost, tmp_path):
+    samples = np.round(np.c_[A, B] * 1000).astype("<i4")
+    with wave.open(file := io.BytesIO(), "wb") as sound:
+        sound.setparams((2, 3, 8000, N, "NONE", ""))
+        sound.writeframes(samples.view("u1").reshape(-1, 4)[:, :3].tobytes())
+    recording = read_text(tmp_path, file.getvalue()[:-lost])
+    np.testing.assert_array_equal(recording.values, samples[:-1] / 2**23)
+    assert "shorter than its header" in said(recording)
+
+
+def matlab_73(variables, kind="cell"):
+    """Each list becomes references into ``#refs#``, as MATLAB writes cells."""
+    import h5py
+
+    def store(name, value):
+        if isinstance(value, list):
+            cells = [store(f"#refs#/{next(numbers)}", cell).ref for cell in value]
+            node = saved.create_dataset(name, data=[cells], dtype=h5py.ref_dtype)
+            node.attrs.update({"MATLAB_class": np.bytes_(kind)} if kind else {})
+        elif isinstance(value, str):
+            node = saved.create_dataset(name, data=np.uint16([list(map(ord, value))]).T)
+            node.attrs["MATLAB_class"] = np.bytes_("char")
+        else:
+            node = saved.create_dataset(name, data=np.atleast_2d(value))
+        return node
+
+    numbers = itertools.count()
+    with h5py.File(file := io.BytesIO(), "w", userblock_size=512) as saved:
+        for name, value in variables.items():
+            store(name, value)
+    return file.getvalue()
+
+
+def test_the_cells_of_matlab_73(tmp_path):
+    nested = matlab_73({"t": T, "c": [A, "a remark", [B]]})
+    assert_series(read_text(tmp_path, nested), {"c/1": A, "c/3/1": B}, T)
+    single = matlab_73({"time": list(TIMES.strftime("%F %T")), "a": list(A)})
+    assert_series(read_text(tmp_path, single), {"a": A})
+    structures = matlab_73({"run/t": [T + 1, T], "run/a": [B, A]}, kind=None)
+    assert_series(read_text(tmp_path, structures, table="run/2"), {"a": A}, T)

@@ -7,7 +7,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.io.exports import EXPORTS, SECONDS, STAMPS, TIMES, A, B, N, assert_series, prometheus
+from tests.io.exports import (
+    EXPORTS,
+    SECONDS,
+    STAMPS,
+    TIMES,
+    A,
+    B,
+    N,
+    assert_series,
+    influx_groups,
+    prometheus,
+)
 from tests.io.twins import lines, read_text, said
 from tsad import InputError
 from tsad.io.formats.prometheus import parse
@@ -150,3 +161,31 @@ def test_home_assistant_holds_a_state_until_it_changes(tmp_path):
     assert read_groups(tmp_path / "data.csv", ReadOptions(group_by="entity_id"))[
         "sensor.t"
     ].channels == ("state",)
+
+
+@pytest.mark.parametrize(
+    ("fields", "note"),
+    [({"warnings": ["store 2 is down"]}, "store 2 is down"), ({"isPartial": True}, "partial")],
+)
+def test_a_partial_answer_of_prometheus_is_noted(fields, note, tmp_path):
+    assert note in said(read_text(tmp_path, json.dumps(prometheus() | fields)))
+    assert note in said(read(prometheus() | fields)) and not said(read(prometheus()))
+
+
+@pytest.mark.parametrize("after", ['"statement_id": 0', '"name": "m"'])
+def test_only_the_last_chunk_makes_an_answer_of_influxdb_partial(after, tmp_path):
+    first = influx_groups(slice(30), STAMPS).replace(after, f'{after}, "partial": true')
+    assert "partial" in said(read_text(tmp_path, first))
+    assert not said(read_text(tmp_path, first + influx_groups(slice(30, None), STAMPS)))
+
+
+def test_two_activities_of_sadf_share_a_name(tmp_path):
+    def activity(first, values):
+        pairs = zip(SECONDS, values, strict=True)
+        return "".join(
+            f"db\t60\t{t}\t-\t{first}\t1\ndb\t60\t{t}\t-\tretrans/s\t{x}\n" for t, x in pairs
+        )
+
+    ones, text = np.ones(N), activity("call/s", A) + activity("estres/s", B)
+    expected = {"call/s": ones, "retrans/s": A, "estres/s": ones, "retrans/s (after estres/s)": B}
+    assert_series(read_text(tmp_path, text), expected)

@@ -20,7 +20,11 @@ def check_shape(rows: int, columns: int = 1) -> None:
         )
     if rows > MOST_ROWS:
         raise InputError(f"The data has more than the limit of {MOST_ROWS:,} rows; split it.")
-    if rows * columns > MOST_VALUES:
+    check_values(rows * columns)
+
+
+def check_values(values: int) -> None:
+    if values > MOST_VALUES:
         raise InputError(f"The data has more than the limit of {MOST_VALUES:,} values; split it.")
 
 

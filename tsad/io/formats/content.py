@@ -66,7 +66,7 @@ class Content:
         if not listed and not _OPENING.match(text[:4096]):
             return []
         limits.check_shape(text.count(b"{") // 4, 1)
-        limits.check_shape(1 + text.count(b",") // limits.MOST_COLUMNS, limits.MOST_COLUMNS)
+        limits.check_values(text.count(b","))
         try:
             return list(_json_values(text.decode()))
         except json.JSONDecodeError as error:
@@ -91,7 +91,11 @@ def _json_values(text: str) -> Iterator[Any]:
 
 
 class Format(Protocol):
-    """What each module of this package offers."""
+    """What each module of this package offers.
+
+    A binary format also has ``measure(file, options)``, which refuses an open file that is past a
+    limit by its own description. It is called before a long file is read into memory.
+    """
 
     NAME: str
 

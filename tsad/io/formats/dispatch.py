@@ -1,11 +1,13 @@
 """Telling a file's format from its content, and making a table of it or of data in memory."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +32,7 @@ from tsad.io.formats import (
     ndbc,
     nem12,
     npy,
+    npz,
     parquet,
     prometheus,
     report,
@@ -47,14 +50,17 @@ from tsad.io.options import ReadOptions
 from tsad.io.source import plain_name, read_bytes, title_of
 from tsad.io.table import Table, simplified
 
-BINARY: tuple[Format, ...] = (workbook, parquet, feather, npy, sqlite, wav, hdf5, matlab, tdms)
+BINARY: tuple[Format, ...] = (npz, workbook, parquet, feather, npy, sqlite, wav, hdf5, matlab, tdms)
 TEXT: tuple[Format, ...] = (
     *(prometheus, cloudwatch, influx_json, home_assistant, sadf, json_records),
     *(influx_csv, line_protocol, sar, lvm, ndbc, nem12, epw, report, delimited),
 )
 """The first format that knows the content reads it."""
 
-_WITH_TABLES = (workbook, sqlite, matlab, hdf5, tdms, report)
+_WITH_TABLES = (npz, workbook, sqlite, matlab, hdf5, tdms, report)
+_MEASURED_IN_ORDER = (npy, wav)
+"""Other formats jump about in a file, which a packed one is too slow for."""
+_SNIFFED_BYTES = 4096
 
 
 def is_source(data: Any) -> bool:
@@ -63,7 +69,11 @@ def is_source(data: Any) -> bool:
 
 def open_table(data: Any, options: ReadOptions) -> Table:
     """The cells of a file, a DataFrame, a Series, an Arrow table, records or an array."""
-    table = _from_file(data, options) if is_source(data) else _from_memory(data, options)
+    try:
+        table = _from_file(data, options) if is_source(data) else _from_memory(data, options)
+    except MemoryError as error:
+        title = title_of(data) if is_source(data) else "the data"
+        raise InputError(f"There is not enough memory to read {title}; split it.") from error
     return with_periods_as_rows(table, options)
 
 
@@ -92,7 +102,8 @@ def _from_memory(data: Any, options: ReadOptions) -> Table:
 
 
 def _from_file(source: Any, options: ReadOptions) -> Table:
-    data, title = read_bytes(source), title_of(source)
+    title = title_of(source)
+    data = read_bytes(source, partial(_measure, title, options))
     if not data or data.isspace():
         raise InputError(f"{title} is empty.")
     refuse_foreign(data, title)
@@ -106,12 +117,27 @@ def _from_file(source: Any, options: ReadOptions) -> Table:
     return replace(table, log=log + table.log)
 
 
+def _measure(title: str, options: ReadOptions, file: IO[bytes], packed: bool) -> None:
+    opening = Content(file.read(_SNIFFED_BYTES), title)
+    file.seek(0)
+    kind: Any = next((kind for kind in BINARY if kind.sniff(opening)), None)
+    if kind is not None and (not packed or kind in _MEASURED_IN_ORDER):
+        with _as_damage(kind, title):
+            kind.measure(file, options)
+
+
 def _read(kind: Format, content: Content, options: ReadOptions) -> Table:
-    try:
+    with _as_damage(kind, content.title):
         return kind.read(content, options)
-    except InputError:
+
+
+@contextmanager
+def _as_damage(kind: Format, title: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # Each library has its own ways of saying so.
         if kind is delimited:
             raise
-        raise InputError(f"{content.title} is damaged, or is no valid {kind.NAME} file.") from error
+        raise InputError(f"{title} is damaged, or is no valid {kind.NAME} file.") from error

@@ -22,7 +22,13 @@ def sniff(content: Content) -> bool:
 
 def read(content: Content, options: ReadOptions) -> Table:
     results = [result for chunk in content.documents for result in chunk.get("results", [chunk])]
-    return in_utc(long_table(m for result in results for m in _metrics(result)), options)
+    table = in_utc(long_table(m for result in results for m in _metrics(result)), options)
+    # Every chunk but the last of a long answer is called partial.
+    last = {result.get("statement_id"): result for result in results}.values()
+    if any(part.get("partial") for result in last for part in (result, *result.get("series", ()))):
+        table = table.noting("InfluxDB marked the answer as partial, so samples may be absent.")
+    messages = (message for result in results for message in result.get("messages") or ())
+    return table.noting(*(f"InfluxDB warned: {str(m.get('text'))[:200]!r}." for m in messages))
 
 
 def _metrics(result: dict[str, Any]) -> Iterator[Metric]:

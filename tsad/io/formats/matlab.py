@@ -1,27 +1,22 @@
 """MATLAB's ``.mat`` up to version 7. Version 7.3 is HDF5."""
 
 import io
-import struct
+import math
 import warnings
-import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from tsad.errors import InputError
-from tsad.io import limits
 from tsad.io.formats.content import Content
+from tsad.io.formats.extents import Extent, within_limits
+from tsad.io.formats.matlab_tags import variables_to_read
 from tsad.io.formats.signals import Signal, chosen_table
 from tsad.io.options import ReadOptions
 from tsad.io.table import Table
 
 NAME = "MATLAB"
-
-_HEADER = 128
-_MATRIX, _COMPRESSED = 14, 15
-_ELEMENT_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CONTAINERS = {1, 2, 3, 16, 17}  # Cells, structures, objects, functions and opaque classes.
 
 
 def sniff(content: Content) -> bool:
@@ -30,22 +25,33 @@ def sniff(content: Content) -> bool:
     return content.suffix == ".mat" and b"\0" in content.data[:4]  # Version 4 has no signature.
 
 
+def measure(file: IO[bytes], options: ReadOptions) -> set[str]:
+    """The names of the variables to read."""
+    from scipy.io import whosmat
+
+    wanted = options.table and options.table.replace(".", "/")
+    if file.read(6) == b"MATLAB":
+        return variables_to_read(file, wanted)
+    found = whosmat(file)
+    return within_limits(
+        [Extent(name, shape, math.prod(shape)) for name, shape, _ in found], wanted
+    )
+
+
 def read(content: Content, options: ReadOptions) -> Table:
     from scipy.io import loadmat
 
-    if content.data.startswith(b"MATLAB"):
-        order = "<" if content.data[_HEADER - 2 : _HEADER] == b"IM" else ">"
-        _check_elements(memoryview(content.data)[_HEADER:], order, limits.LARGEST_FILE)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        variables = loadmat(io.BytesIO(content.data))
+        chosen = measure(io.BytesIO(content.data), options)
+        variables = loadmat(io.BytesIO(content.data), variable_names=list(chosen))
     found = [
         item
         for name, value in variables.items()
         if not name.startswith("__")
         for item in _arrays(name, value)
     ]
-    objects = "None" in variables or "__function_workspace__" in variables
+    objects = chosen & {"None", "__function_workspace__"}
     arrays = [array for array in found if array.values.size > 1]
     if objects and not arrays:
         raise InputError(
@@ -86,52 +92,3 @@ def _arrays(name: str, value: Any) -> Iterator[Signal]:
             yield from _arrays(f"{name}/{at}", cell)
     elif value.dtype.kind in "biufU":
         yield Signal(name, value)
-
-
-def _check_elements(data: memoryview, order: str, room: int) -> int:
-    """Walk the file's tags, which SciPy trusts so far that a wrong one ends the process.
-
-    Returns what is left of ``room``, the bytes that may still be unpacked.
-    """
-    for kind, body in _elements(data, order):
-        if kind == _COMPRESSED:
-            unpacked = zlib.decompressobj().decompress(body, room + 1)
-            limits.check_size(limits.LARGEST_FILE - room + len(unpacked))
-            room = _check_elements(memoryview(unpacked), order, room - len(unpacked))
-        elif kind == _MATRIX and len(body):
-            _check_matrix(body, order)
-            room = _check_elements(body, order, room)
-        elif kind != _MATRIX and kind not in _ELEMENT_TYPES:
-            raise ValueError(kind)
-    return room
-
-
-def _check_matrix(body: memoryview, order: str) -> None:
-    parts = list(_elements(body, order))
-    (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
-    kind, is_complex = flags & 0xFF, bool(flags & 0x800)
-    if kind == 17:
-        return
-    size = np.prod(np.frombuffer(parts[1][1], f"{order}i4"), dtype=float)
-    if kind in _CONTAINERS:
-        valid = size <= len(body)
-    else:
-        expected = 4 + is_complex + 2 * (kind == 5)  # A sparse matrix has two arrays of indices.
-        valid = len(parts) == expected and all(part in _ELEMENT_TYPES for part, _ in parts)
-        valid = valid and (kind == 5 or size <= len(body))
-    if not valid or len(parts[0][1]) != 8 or len(parts[1][1]) < 8:
-        raise ValueError(kind)
-
-
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    at = 0
-    while at + 8 <= len(data):
-        kind, size = struct.unpack_from(f"{order}II", data, at)
-        if kind >> 16:  # A small element holds its data inside the tag.
-            yield kind & 0xFFFF, data[at + 4 : at + 4 + min(kind >> 16, 4)]
-            at += 8
-            continue
-        if at + 8 + size > len(data):
-            raise EOFError
-        yield kind, data[at + 8 : at + 8 + size]
-        at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)

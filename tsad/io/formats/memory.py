@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tsad.data import names
 from tsad.errors import InputError
 from tsad.io import limits
 from tsad.io.table import Declared, Table, column_of, simplified
+
+_TEXTS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
 def from_arrays(data: dict[Any, Any]) -> Table:
@@ -48,8 +51,21 @@ def from_arrow(table: pa.Table) -> Table:
     while any(map(pa.types.is_struct, table.schema.types)):
         table = table.flatten()
     limits.check_shape(*table.shape)
+    coded = (column for column in table.columns if pa.types.is_dictionary(column.type))
+    limits.check_size(sum(unpacked_size(chunk) for column in coded for chunk in column.chunks))
     columns = [_without_periods(column) for column in table.columns]
     return Table(columns, list(map(names.tidy, table.column_names)), declared=declared)
+
+
+def unpacked_size(cells: pa.Array) -> int:
+    """The bytes that an array takes once each text of its dictionaries is spelled out."""
+    if pa.types.is_struct(cells.type):
+        return sum(map(unpacked_size, cells.flatten()))
+    if isinstance(cells, pa.ListArray | pa.LargeListArray | pa.FixedSizeListArray):
+        return unpacked_size(cells.values)
+    if pa.types.is_dictionary(cells.type) and cells.type.value_type in _TEXTS:
+        return pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
+    return cells.nbytes
 
 
 def _without_periods(column: pa.ChunkedArray) -> pa.Array:

@@ -18,6 +18,7 @@ _PRINTED = re.compile(
     r"(?P<name>[\w:]*)(?:\{(?P<labels>.*)\})? =>\n(?P<samples>(?:\S+ @\[\S+\]\n?)+)"
 )
 _LABEL = re.compile(r'(\w+)="((?:[^"\\]|\\.)*)"')
+_MOST_WARNINGS = 5
 _UNITS = {"seconds": "s", "bytes": "B", "celsius": "°C", "percent": "%", "volts": "V", "watts": "W"}
 
 
@@ -37,7 +38,11 @@ def sniff(content: Content) -> bool:
 
 def read(content: Content, options: ReadOptions) -> Table:
     if content.documents:
-        return long_table(metric for answer in content.documents for metric in parse(answer))
+        metrics = [metric for answer in content.documents for metric in parse(answer)]
+        notes = [note for answer in content.documents for note in _caveats(answer)]
+        if notes and not any(len(metric.values) for metric in metrics):
+            raise InputError(f"The export holds no samples. {notes[0]}")
+        return long_table(metrics).noting(*notes)
     return long_table(
         _metric(
             {"__name__": found["name"], **dict(_LABEL.findall(found["labels"] or ""))},
@@ -72,6 +77,18 @@ def parse(answer: Any) -> list[Metric]:
     return [
         _metric(answer["metric"], answer["values"] if "values" in answer else [answer["value"]])
     ]
+
+
+def _caveats(answer: Any) -> list[str]:
+    """What the server said against its answer. VictoriaMetrics has a field for a partial one."""
+    if not isinstance(answer, dict):
+        return []
+    notes = [
+        f"The server warned that its answer may be incomplete or wrong: {str(warning)[:200]!r}."
+        for warning in (answer.get("warnings") or ())[:_MOST_WARNINGS]
+    ]
+    partial = "The server marked the answer as partial, so samples may be absent."
+    return [*notes, partial] if answer.get("isPartial") else notes
 
 
 def _metric(labels: dict[str, str], samples: list[Any]) -> Metric:

@@ -1,6 +1,7 @@
 """What ``sadf`` writes with ``-d`` (semicolons), ``-p`` (a value a line) and ``-j`` (JSON)."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -40,6 +41,7 @@ def read(content: Content, options: ReadOptions) -> Table:
         for host in document["sysstat"]["hosts"]:
             _add_host(host, activities)
     header: list[str] = []
+    repeats = _Repeats()
     for number, line in enumerate([] if content.documents else content.lines(), 1):
         cells = line.strip().split(
             ";" if header or line.startswith(_HEADER) or ";" in line else "\t"
@@ -50,10 +52,29 @@ def read(content: Content, options: ReadOptions) -> Table:
             restarts += "LINUX-RESTART" in line
         elif not header:
             host, _, time, device, name, value = cells
-            activities.add(host, time, ["DEV", name], ["" if device == "-" else device, value])
+            title = repeats.title(name, host, device, time)
+            activities.add(host, time, ["DEV", title], ["" if device == "-" else device, value])
         else:
             activities.add(cells[0], cells[2], _fitted(header, len(cells) - 3, number), cells[3:])
     return activities.table(restarts)
+
+
+class _Repeats:
+    """Tells apart the columns of one name in ``sadf -p``, which does not name its activities."""
+
+    def __init__(self) -> None:
+        self._before = ""
+        self._usually_before: dict[tuple[str, ...], set[str]] = defaultdict(set)
+        self._seen: set[tuple[str, ...]] = set()
+
+    def title(self, name: str, host: str, device: str, time: str) -> str:
+        """A name that comes again for one time, after another column, belongs to another series."""
+        before, self._before = self._before, name
+        usual = self._usually_before[name, host, device]
+        if (name, host, device, time) not in self._seen:
+            self._seen.add((name, host, device, time))
+            usual.add(before)
+        return name if before in usual else f"{name} (after {before})"
 
 
 def _fitted(header: list[str], width: int, line: int) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
+import pyarrow as pa
 
 from tsad.data import names
 from tsad.data.read_log import listing, quote
@@ -27,6 +28,8 @@ class Signal:
     values: np.ndarray
     times: np.ndarray | None = None
     unit: str = ""
+    zone: int = 0
+    """For stamps, the minutes by which their clock is ahead of UTC."""
 
     @property
     def group(self) -> str:
@@ -34,13 +37,16 @@ class Signal:
 
     @property
     def is_time(self) -> bool:
-        leaf = self.name.rpartition("/")[2]
-        if self.values.dtype.kind == "M":
+        if self.values.dtype.kind in "Mm":
             return True
-        named = names.is_time(leaf) or names.key(leaf) in ("t", "tout", "ts", "timevector")
-        if not named or self.values.dtype.kind not in "iuf":
-            return names.is_time(leaf)
+        if not is_time_name(self.name) or self.values.dtype.kind not in "iuf":
+            return names.is_time(self.name.rpartition("/")[2])
         return bool(np.mean(self.values[1:] > self.values[:-1]) > 0.9)
+
+
+def is_time_name(path: str) -> bool:
+    leaf = path.rpartition("/")[2]
+    return names.is_time(leaf) or names.key(leaf) in ("t", "tout", "ts", "timevector")
 
 
 def signal_table(signals: Sequence[Signal]) -> Table:
@@ -88,9 +94,17 @@ def chosen_table(
     table = signal_table(
         [replace(s, name=s.name.removeprefix(f"{prefix}/"), times=time) for s in values]
     )
+    if zone := next((s.zone for s in chosen if s.values is time), 0):
+        table = replace(table, columns=[_in_zone(table.columns[0], zone), *table.columns[1:]])
     if lost := [signal.name for other in tables if other is not chosen for signal in other]:
         return table.noting(f"Skipped {listing(lost)}, of another length; --table picks them.")
     return table
+
+
+def _in_zone(stamps: pa.Array, minutes: int) -> pa.Array:
+    offset = f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+    instants = stamps.to_numpy(zero_copy_only=False) - np.timedelta64(minutes, "m")
+    return pa.array(instants).cast(pa.timestamp(stamps.type.unit, offset))
 
 
 def _flat(array: Signal) -> Signal:

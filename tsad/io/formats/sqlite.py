@@ -1,9 +1,11 @@
 """SQLite databases, which are never written to."""
 
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from itertools import count
 from pathlib import Path
+from typing import IO
 
 from tsad.data import names
 from tsad.data.read_log import listing, quote
@@ -16,7 +18,7 @@ from tsad.io.table import Table, column_of
 NAME = "SQLite"
 
 _ROWS_OF_A_SERIES = 16
-_STEPS_A_CALL = 10_000
+_STEPS_A_CALL, _FEWEST_CALLS = 10_000, 500
 _STEPS_A_BYTE = 50  # A view is a query, and may never end. A table takes about one step a byte.
 
 
@@ -24,24 +26,45 @@ def sniff(content: Content) -> bool:
     return content.data.startswith(b"SQLite format 3\0")
 
 
+def measure(file: IO[bytes], options: ReadOptions) -> None:
+    if isinstance(path := getattr(file, "name", None), str) and not Path(f"{path}-wal").exists():
+        connection = sqlite3.connect(f"{Path(path).resolve().as_uri()}?immutable=1", uri=True)
+        with _guarded(connection, Path(path).stat().st_size, path):
+            _checked_columns(connection, _choose(connection, options.table)[0])
+
+
 def read(content: Content, options: ReadOptions) -> Table:
     connection, size = _connect(content)
-    with closing(connection):
-        calls, most = count(), 100 + size * _STEPS_A_BYTE // _STEPS_A_CALL
-        connection.set_progress_handler(lambda: next(calls) > most, _STEPS_A_CALL)
-        connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, limits.LONGEST_LINE)
-        connection.text_factory = lambda text: text.decode(errors="replace")
-        connection.executescript("PRAGMA trusted_schema = OFF; PRAGMA query_only = ON")
-        try:
-            name, others = _choose(connection, options.table)
-            table = _table(connection, name).noting(table=name)
-        except sqlite3.Error as error:
-            raise InputError(f"Cannot read the database {content.title}: {error}.") from error
+    with _guarded(connection, size, content.title):
+        name, others = _choose(connection, options.table)
+        table = _table(connection, name).noting(table=name)
     if others:
         return table.noting(
             f"Read the table {quote(name)}, not {listing(others)}; --table picks another."
         )
     return table
+
+
+@contextmanager
+def _guarded(connection: sqlite3.Connection, size: int, title: str) -> Iterator[None]:
+    """Bound the work of all queries by the size of the database, and close it after them."""
+    with closing(connection):
+        calls, most = count(), _FEWEST_CALLS + size * _STEPS_A_BYTE // _STEPS_A_CALL
+        connection.set_progress_handler(lambda: next(calls) > most, _STEPS_A_CALL)
+        connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, limits.LONGEST_LINE)
+        connection.text_factory = lambda text: text.decode(errors="replace")
+        try:
+            connection.executescript("PRAGMA trusted_schema = OFF; PRAGMA query_only = ON")
+            yield
+        except sqlite3.Error as error:
+            reasons = {
+                sqlite3.SQLITE_INTERRUPT: f"the view's query was interrupted at the limit of "
+                f"{most * _STEPS_A_CALL:,} steps, and may never end; save its rows as a table",
+                sqlite3.SQLITE_TOOBIG: "a cell is longer than the limit of "
+                f"{limits.LONGEST_LINE >> 20} MB",
+            }
+            reason = reasons.get(getattr(error, "sqlite_errorcode", 0), error)
+            raise InputError(f"Cannot read the database {title}: {reason}.") from error
 
 
 def _connect(content: Content) -> tuple[sqlite3.Connection, int]:
@@ -85,12 +108,32 @@ def _rows(connection: sqlite3.Connection, name: str) -> int:
     return connection.execute(f"SELECT count(*) FROM {_quoted(name)}").fetchone()[0]
 
 
-def _table(connection: sqlite3.Connection, name: str) -> Table:
-    about = connection.execute("SELECT name, type, pk FROM pragma_table_info(?)", [name]).fetchall()
+def _checked_columns(connection: sqlite3.Connection, name: str) -> list[str]:
+    """The columns to read, generated ones among them, if the table is within the limits."""
+    about = connection.execute(
+        "SELECT name, pk, hidden OR length(dflt_value) > 100 FROM pragma_table_xinfo(?) "
+        "WHERE hidden != 1",
+        [name],
+    ).fetchall()
     limits.check_shape(_rows(connection, name), len(about))
-    keys = [title for title, kind, key in about if key]
+    keys = [title for title, key, _ in about if key]
     counter = keys[0] if len(keys) == 1 and keys[0].lower().endswith("id") else None
     titles = [title for title, _, _ in about if title != counter or len(about) == 1]
+    stored = "SELECT 1 FROM sqlite_master WHERE name = ? AND rootpage > 0"
+    if (
+        any(computed for _, _, computed in about)
+        or not connection.execute(stored, [name]).fetchone()
+    ):
+        # Computed cells take no room in the file, so they are counted before any is kept.
+        lengths = ", ".join(f"length({_quoted(title)})" for title in titles)
+        size = 0
+        for row in connection.execute(f"SELECT {lengths} FROM {_quoted(name)}"):
+            limits.check_size(size := size + sum(filter(None, row)))
+    return titles
+
+
+def _table(connection: sqlite3.Connection, name: str) -> Table:
+    titles = _checked_columns(connection, name)
     # Without an order, SQLite may walk an index that covers the columns.
     query = f"SELECT {', '.join(map(_quoted, titles))} FROM {_quoted(name)} NOT INDEXED"
     rows = connection.execute(query).fetchall()

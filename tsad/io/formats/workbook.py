@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from typing import IO, Any
 from xml.parsers import expat
@@ -22,6 +23,8 @@ NAME = "workbook"
 
 _MOST_CELLS = 50_000_000  # A sheet is held as a full grid of 32 bytes a cell.
 _ROWS_OF_A_SERIES = 16
+_SHORTEST_CELL = len('<c r="A1"><v>0</v></c>')
+_CHUNK = 1 << 22
 
 
 def sniff(content: Content) -> bool:
@@ -32,7 +35,7 @@ def read(content: Content, options: ReadOptions) -> Table:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        _check_extent(content.data)
+        measure(io.BytesIO(content.data), options)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content.data))
         sheet, rows, log = _choose_sheet(workbook, options.sheet or options.table)
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
@@ -76,15 +79,19 @@ def _with_elapsed(cells: list[Any]) -> list[Any]:
     return [elapsed(cell) if isinstance(cell, date | time) else cell for cell in cells]
 
 
-def _check_extent(content: bytes) -> None:
-    """One cell in the far corner makes a small file into a grid of billions."""
-    if not zipfile.is_zipfile(io.BytesIO(content)):
+def measure(file: IO[bytes], options: ReadOptions) -> None:
+    """One cell in the far corner, or one long text in every cell, makes a small file huge."""
+    if not zipfile.is_zipfile(file):
         return
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        for name in archive.namelist():
-            if name == "content.xml" or re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                with archive.open(name) as part:
-                    (_check_open_document if name == "content.xml" else _check_excel)(part)
+    with zipfile.ZipFile(file) as archive:
+        lengths = _shared_lengths(archive)
+        for item in archive.infolist():
+            if item.filename == "content.xml":
+                with archive.open(item) as part:
+                    _check_open_document(part)
+            elif re.fullmatch(r"xl/worksheets/[^/]+\.xml", item.filename):
+                with archive.open(item) as part:
+                    _check_excel(part, item.file_size, lengths)
 
 
 def _check_span(height: int, width: int) -> None:
@@ -95,31 +102,69 @@ def _check_span(height: int, width: int) -> None:
         )
 
 
-def _check_excel(part: IO[bytes]) -> None:
-    width, height = 0, 0
-    while chunk := part.read(1 << 22):
+def _chunks(part: IO[bytes]) -> Iterator[bytes]:
+    while chunk := part.read(_CHUNK):
+        yield chunk
+
+
+def _shared_lengths(archive: zipfile.ZipFile) -> list[int]:
+    """The bytes of each of the texts that Excel's cells refer to by number."""
+    if "xl/sharedStrings.xml" not in archive.namelist():
+        return []
+    lengths = [0]
+    with archive.open("xl/sharedStrings.xml") as part:
+        for chunk in _chunks(part):
+            rest, *others = map(len, chunk.split(b"</si>"))
+            lengths[-1] += rest
+            lengths += others
+            limits.check_shape(len(lengths))
+    return lengths
+
+
+def _check_excel(part: IO[bytes], size: int, shared: list[int]) -> None:
+    most_cells = size // _SHORTEST_CELL
+    may_swell = most_cells * max(shared, default=0) > limits.LARGEST_FILE
+    width = height = text = 0
+    for chunk in _chunks(part):
+        # The stated extent counts empty cells with a format, so the sheet must be long enough too.
+        if stated := re.search(rb'<dimension ref="A\d:([A-Z]+)(\d+)"', chunk[:4096]):
+            rows, columns = int(stated[2]), _column_number(stated[1])
+            if rows * columns <= most_cells:
+                _check_span(rows, columns)
         cells = re.findall(rb'c r="([A-Z]+)(\d+)"[^>/]*>', chunk)
         width = max([width, *map(_column_number, {column for column, _ in cells})])
         height = max(height, int(cells[-1][1])) if cells else height
-    _check_span(height, width)
+        _check_span(height, width)
+        if may_swell:
+            numbers = map(int, re.findall(rb't="s"[^>]*><v>(\d+)<', chunk))
+            text += sum(shared[number] for number in numbers if number < len(shared))
+            limits.check_size(text)
 
 
 def _check_open_document(part: IO[bytes]) -> None:
     """Rows and cells say how often they repeat. Empty ones count only before a filled one."""
-    row = column = width = 0
+    row = column = width = size = 0
+    down = across = 1
 
     def enter(tag: str, facts: dict[str, str]) -> None:
-        nonlocal row, column, width
+        nonlocal row, column, width, down, across
         if tag == "table:table":
             row = width = 0
         elif tag == "table:table-row":
-            row, column = row + int(facts.get("table:number-rows-repeated", 1)), 0
+            down = int(facts.get("table:number-rows-repeated", 1))
+            row, column = row + down, 0
         elif tag in ("table:table-cell", "table:covered-table-cell"):
-            column += int(facts.get("table:number-columns-repeated", 1))
+            across = int(facts.get("table:number-columns-repeated", 1))
+            column += across
             if any(name.startswith("office:") for name in facts):
                 _check_span(row, width := max(width, column))
 
+    def count_text(text: str) -> None:
+        nonlocal size
+        limits.check_size(size := size + len(text.strip()) * down * across)
+
     parser = expat.ParserCreate()
+    parser.CharacterDataHandler = count_text
     parser.StartElementHandler = enter
     parser.ParseFile(part)
 
