@@ -6,7 +6,7 @@ import pytest
 
 from tests.io.exports import TIMES, A, B, N, assert_series
 from tests.io.twins import lines, read_text, said
-from tsad import InputError
+from tsad import InputError, repair
 from tsad.io.reader import ReadOptions, read, read_groups
 
 BOTH = {"a": A, "b": B}
@@ -123,6 +123,20 @@ def test_a_second_clock_and_the_messages_of_a_logger_are_no_channels(tmp_path):
     assert_series(read_text(tmp_path, text), {"tag.a": A, "tag.b": B})
 
 
+def test_a_name_that_comes_once_is_no_series_and_survives_a_repair(tmp_path):
+    text = tag_log("time,tag,value", lambda tag, t, x, r: (t, tag, x))
+    recording = read_text(tmp_path, text + "2025-03-03 11:00:41,Logger stopped,0\n")
+    assert_series(recording, {"tag.a": A, "tag.b": B})
+    assert "'Logger stopped' on line 122" in said(recording)
+    repair(tmp_path / "data.csv").save(tmp_path / "repaired.csv")
+    repair(pd.read_csv(tmp_path / "data.csv")).save(tmp_path / "repaired.parquet")
+    for again in (
+        pd.read_csv(tmp_path / "repaired.csv"),
+        pd.read_parquet(tmp_path / "repaired.parquet"),
+    ):
+        assert again.iloc[-1, 1:3].tolist() == ["Logger stopped", 0]
+
+
 def test_a_measured_quality_or_status_stays_a_channel():
     frame = pd.DataFrame({"time": TIMES, "value": A, "quality": B, "status": np.arange(N) % 2})
     assert read(frame).channels == ("value", "quality", "status")
@@ -165,6 +179,17 @@ def test_intervals_in_a_sheet_with_the_date_in_parts(tmp_path):
     assert_series(read(tmp_path / "load.xlsx"), {"value": LOAD[0].ravel()}, HALF_HOURS)
 
 
+def test_intervals_below_a_row_of_groups_and_beside_day_numbers(tmp_path):
+    header = f"Day,Values{',' * 47}\ndate,{','.join(HALF_HOURS[:48].strftime('%H:%M'))}\n"
+    text = header + lines((DAYS - pd.Timestamp("1899-12-30")).days, *LOAD[0].T)
+    assert_series(read_text(tmp_path, text), {"value": LOAD[0].ravel()}, HALF_HOURS)
+
+
+def test_a_narrow_table_right_above_the_data(tmp_path):
+    above = "month,year\n" + lines(range(1, 13), range(2001, 2013))
+    assert_series(read_text(tmp_path, above + "a,b,time\n" + lines(A, B, TIMES)), BOTH)
+
+
 def test_numbered_sensors_are_no_intervals(tmp_path):
     frame = pd.DataFrame(LOAD[0], index=DAYS.rename("date"))
     assert len(read(frame).channels) == 48
@@ -185,7 +210,9 @@ NEM12 = "100,NEM12,202504010000,MDP,RET\n{}900\n".format(
 
 
 @pytest.mark.parametrize(
-    "text", [NEM12, NEM12.partition("\n")[2], NEM12.translate({44: ";", 46: ","})], ids=len
+    "text",
+    [NEM12, f"sep=,\n{NEM12}", NEM12.partition("\n")[2], NEM12.translate({44: ";", 46: ","})],
+    ids=len,
 )
 def test_nem12(text, tmp_path):
     recording = read_text(tmp_path, text)
@@ -207,6 +234,8 @@ def test_nem12_with_a_new_meter_a_correction_and_null_intervals(tmp_path):
     np.testing.assert_allclose(recording.values[known, 0], LOAD[0].ravel()[known])
     with pytest.raises(InputError, match=r"Line 3 has 48 values .* announces 96"):
         read_text(tmp_path, NEM12.replace("KWH,30", "KWH,15"))
+    with pytest.raises(InputError, match="Line 4 starts with '3OO'"):
+        read_text(tmp_path, NEM12.replace("300,20250314", "3OO,20250314"))
 
 
 def epw(per_hour=1):

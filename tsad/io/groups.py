@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from tsad.data import names
-from tsad.data.read_log import ReadLog, quote
+from tsad.data.read_log import ReadLog, count, quote
 from tsad.data.timeaxis import TimeAxis
 from tsad.errors import InputError
 from tsad.io import limits
@@ -53,6 +53,24 @@ def group_rows(table: Table, group_by: str) -> dict[str, IntArray]:
     groups = rows_by_code(codes)
     titles = ("-".join(key) or "unnamed" for key in key_values(table, places, groups))
     return dict(zip(names.distinct(titles), groups, strict=True))
+
+
+def sampled_rows(table: Table, keys: list[int]) -> tuple[IntArray, ReadLog]:
+    """The rows of a long table, but for those whose name comes only once or twice.
+
+    Among long series, these are a logger's messages. An export that names its series has none.
+    """
+    codes = series_codes(table, keys)
+    lengths = np.bincount(codes)
+    stray = (lengths <= 2)[codes] & (np.median(lengths) >= _ROWS_OF_A_SERIES)
+    if table.declared.metric is not None or table.declared.held or not stray.any():
+        return np.arange(len(table)), ReadLog()
+    first = int(stray.argmax())
+    note = (
+        f"Skipped {count(int(stray.sum()), 'row')} whose name is too rare for a series, starting "
+        f"with {quote(table.cells(first)[keys[0]])} on {table.place(first)}."
+    )
+    return np.flatnonzero(~stray), ReadLog(repairs=[note])
 
 
 def find_keys(

@@ -14,7 +14,7 @@ from tsad.data.timeaxis import TimeAxis
 from tsad.errors import InputError
 from tsad.io.channels import Channels, read_channels, read_labels
 from tsad.io.formats.dispatch import is_source, open_table
-from tsad.io.groups import find_keys, group_rows, series_codes
+from tsad.io.groups import find_keys, group_rows, sampled_rows, series_codes
 from tsad.io.options import ReadOptions
 from tsad.io.parsing.numbers import NumberReader, Numbers
 from tsad.io.pivot import pivot
@@ -180,6 +180,10 @@ def _long(
             f"Without their time, the series of {listing([table.names[at] for at in keys])} "
             "cannot be put side by side; leave out --time-column none."
         )
+    all_rows, strays = rows, ReadLog()
+    if not expected and not options.columns:
+        kept, strays = sampled_rows(table, keys)
+        table, rows, time = _taken(table, kept), rows[kept], time.take(kept)
     wide = pivot(table, keys, roles.values, time, _descriptive(table, roles, keys, time, expected))
     titles = names.distinct(wide.table.names)
     chosen = options.columns if _unknown(table, options) else None
@@ -196,7 +200,8 @@ def _long(
         for at, (column, own_rows) in enumerate(wide.sources)
     }
     cells = _cells(wide.table, own, channels, sources)
-    return _Typed(channels, cells, labels, wide.time, rows, wide.table.log + channels.log + log)
+    log = strays + wide.table.log + channels.log + log
+    return _Typed(channels, cells, labels, wide.time, all_rows, log)
 
 
 def _descriptive(

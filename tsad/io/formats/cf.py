@@ -106,9 +106,10 @@ def _dated(signal: Signal, calendar: str, log: ReadLog) -> Signal:
     if not 1 <= origin[1] <= 12:
         raise InputError(f"The unit {quote(signal.unit)} of {quote(signal.name)} names no date.")
     if (dates := _dates(origin, days, calendar)) is None:
+        start = signal.unit.lower().partition(" since ")[2]
         log.say(
             f"The calendar {quote(calendar)} has dates that ours lacks, so "
-            f"{quote(signal.name)} counts seconds since {signal.unit.lower().partition(' since ')[2]}."
+            f"{quote(signal.name)} counts seconds since {start}."
         )
         return Signal(signal.name, np.where(known, elapsed.astype("m8[us]"), np.timedelta64("NaT")))
     stamps = np.where(known, dates + clock.astype("m8[us]"), np.datetime64("NaT"))

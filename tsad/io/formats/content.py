@@ -53,6 +53,11 @@ class Content:
         """The beginning of the text, which is enough to tell a format."""
         return self.text.data[:_HEAD_BYTES].decode(errors="ignore").lstrip()
 
+    @cached_property
+    def opening(self) -> str:
+        """The head without a code fence or the ``sep=`` line of a spreadsheet."""
+        return re.sub(r'^(?:```|"?sep=).*\s*', "", self.head)
+
     def lines(self) -> list[str]:
         return self.text.data.decode().split("\n")
 

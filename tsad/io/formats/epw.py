@@ -54,7 +54,7 @@ _FIELDS = (  # The name, the unit, and the lowest and highest number that mean a
 
 
 def sniff(content: Content) -> bool:
-    head = content.head
+    head = content.opening
     return bool(re.match(r'"?LOCATION"?[,;\t]', head, re.I) and _LAST_OF_HEADER.search(head))
 
 

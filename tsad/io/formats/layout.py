@@ -29,6 +29,7 @@ _CAPTION = re.compile(
     re.I,
 )
 _LOGGER_MESSAGE = re.compile(r"\$[a-z]\w*\$")  # As WinCC writes $RT_OFF$ when it stops.
+_CLOCK = re.compile(r"\d\d?:\d\d(:00)?")
 _FIELD_WIDTH = re.compile(r"\d+[sdn]")
 _FAILURE = re.compile(r"err(or)?|bad|invalid|fault|fail(ed)?|timeout|offline|unknown|no data", re.I)
 
@@ -117,15 +118,16 @@ def _first_data_row(
     rows: Sequence[Row], filled: list[int], kinds: dict[int, Kind], width: int
 ) -> int:
     """The first row that is like the data, unless a full header still follows it closely."""
-    headed, start = False, None
+    headed, start, last_short = False, None, 0
     if not kinds or (len(filled) == 1 and set(kinds.values()) == {"truth"} and width > len(kinds)):
         return filled[0] + 1
     for at in filled:
         row = rows[at]
-        if start is not None and (headed or width == 1 or at > start + 6):
+        if start is not None and (headed or width == 1 or at > max(start, last_short) + 6):
             break
         if _is_data(row, kinds, width, headed):
             start = at if start is None else start
+            last_short = at if len(row) < width else last_short  # It may be a smaller table.
         elif _is_all_text(row, kinds, width) and (start is None or len(set(row)) == len(row)):
             headed, start = True, None
     return len(rows) if start is None else start
@@ -190,6 +192,8 @@ def _best_header(
             _is_caption(cell) + 1.5 * bool(is_value(cell) or _FIELD_WIDTH.fullmatch(cell))
             for cell in named
         )
+        if len(set(named)) == len(named) > 5 and all(map(_CLOCK.fullmatch, named[-4:-1])):
+            odd = 0  # The intervals of a day name the columns.
         known = any(names.is_time(cell) or names.is_label(cell) for cell in named)
         prose = width == 1 and len(named[0].split()) > 3
         merits[at] = (len(set(named)) - odd) / len(kinds or row) + (known - prose - remark) / 2

@@ -25,6 +25,7 @@ NAME = "NEM12"
 _OPENING = re.compile(  # The downloads of some networks lack the 100 record.
     r'"?(?:100"?([,;\t]) ?"?NEM12\b|200"?([,;\t]).*\n+"?300"?\2"?\d{8}\b)', re.I
 )
+_RECORDS = ("100", "200", "300", "400", "500", "900")
 _MINUTES_A_DAY = 1440
 _NO_DATA = "N"  # The intervals of this quality are filled with zeros.
 _UNITS = {
@@ -37,7 +38,7 @@ Days = dict[np.datetime64, FloatArray]
 
 
 def sniff(content: Content) -> bool:
-    return bool(_OPENING.match(content.head))
+    return bool(_OPENING.match(content.opening))
 
 
 def read(content: Content, options: ReadOptions) -> Table:
@@ -53,13 +54,18 @@ def read(content: Content, options: ReadOptions) -> Table:
 
 def _channels(content: Content) -> dict[tuple[str, str, str], Days]:
     """The days of each meter, suffix and unit. A day that is sent again replaces the first."""
-    opening = _OPENING.match(content.head)
+    opening = _OPENING.match(content.opening)
     assert opening is not None
     channels: dict[tuple[str, str, str], Days] = defaultdict(dict)
     days: Days = {}
     intervals, values = 0, np.empty(0)
     for line, _, cells in records(content.lines(), opening[1] or opening[2]):
         kind = cells[0].strip() if cells else ""
+        if kind not in _RECORDS and sum(map(bool, cells)) > 2:
+            raise InputError(
+                f"Line {line + 1} starts with {quote(kind)}, which is no record of NEM12; "
+                "correct or remove it."
+            )
         try:
             if kind == "200":
                 unit = cells[7].strip()

@@ -13,7 +13,9 @@ from tsad.io import limits
 from tsad.io.options import ReadOptions
 from tsad.io.parsing.calendar_columns import calendar_parts
 from tsad.io.parsing.cells import MONTHS, kind_of
+from tsad.io.parsing.numbers import NumberReader
 from tsad.io.parsing.time_column import holds_days
+from tsad.io.parsing.timestamps import StampReader
 from tsad.io.parsing.units import unit_in_name
 from tsad.io.table import Table, as_text
 
@@ -51,6 +53,7 @@ def _by_interval(table: Table) -> Table | None:
     if not starts:
         return None
     before = range(min(starts))
+    table = _with_serials_as_dates(table, before)
     date = [at for at in before if holds_days(table, at)][:1]
     calendar = calendar_parts(table, before)
     if not date and list(calendar)[-1:] not in (["day"], ["day of year"]):
@@ -64,6 +67,17 @@ def _by_interval(table: Table) -> Table | None:
     what = f"{len(starts)} columns of intervals of a day"
     long = _unfolded(table, kept, list(starts), "time", clocks, what)
     return long.declaring(keys=tuple(range(len(keys))))
+
+
+def _with_serials_as_dates(table: Table, places: range) -> Table:
+    """A spreadsheet's day numbers take no clock after them."""
+    columns, options = list(table.columns), ReadOptions()
+    for place in (at for at in places if names.is_time(table.names[at])):
+        numbers = NumberReader(options).read(table, place)
+        stamps = StampReader(options).from_numbers(numbers.values, table.names[place])
+        if stamps.values.dtype.kind == "M":
+            columns[place] = pa.array(stamps.values.astype("M8[D]"), mask=~stamps.known)
+    return replace(table, columns=columns)
 
 
 def _clock_starts(titles: list[str]) -> dict[int, int]:
