@@ -58,7 +58,8 @@ def _channels(content: Content) -> dict[tuple[str, str, str], Days]:
     assert opening is not None
     channels: dict[tuple[str, str, str], Days] = defaultdict(dict)
     days: Days = {}
-    intervals, values = 0, np.empty(0)
+    values: FloatArray = np.empty(0)
+    intervals = 0
     for line, _, cells in records(content.lines(), opening[1] or opening[2]):
         kind = cells[0].strip() if cells else ""
         if kind not in _RECORDS and sum(map(bool, cells)) > 2:

@@ -36,7 +36,7 @@ def measure(file: IO[bytes], options: ReadOptions) -> int:
     rows, *others = (shape[1:] if shape[:-1] == (1,) else shape) or (1,)
     if len(others) > 1:
         raise InputError(f"The data must be shaped (time,) or (time, channels), not {shape}.")
-    limits.check_shape(rows, math.prod(others) * (len(dtype) or 1))
+    limits.check_shape(rows, math.prod(others) * (len(dtype.names) if dtype.names else 1))
     limits.check_size(size := math.prod(shape) * dtype.itemsize)
     return size
 

@@ -119,10 +119,12 @@ def _unnamed_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
         return {}
     head = {place: _numbers(table.columns[place][:_SAMPLE]) for place in free[:8]}
     year = next((at for at, x in head.items() if ((x >= 1900) & (x <= 2100)).all()), None)
-    for order in _UNNAMED_ORDERS if year is not None else ():
+    if year is None:
+        return {}
+    for order in _UNNAMED_ORDERS:
         parts: dict[str, int] = {}
-        ranks = 0
-        for place, part in enumerate(order, year or 0):
+        ranks = np.zeros(len(head[year]), dtype=np.int64)
+        for place, part in enumerate(order, year):
             if place not in head or place == free[-1] or not _valid(head[place], part).all():
                 break
             parts[part] = place
