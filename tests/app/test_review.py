@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -11,6 +12,7 @@ from tests.sample_runs import made_up_run
 from tsad.app.guard import Guard
 from tsad.app.method_list import method_options
 from tsad.app.server import create_app, serving
+from tsad.store.marks import Marks
 
 EARLY, LATE = (1000, 1050), (3000, 3050)
 
@@ -49,6 +51,72 @@ def test_marks_saved_elsewhere_are_not_lost(ask, folder):
     (folder / "run/marks.json").write_text('[{"start": 5, "stop": 9, "real": true}]')
     ask("mark", span=EARLY, **{"as": "false"})
     assert marks() == {(5, 9): True, EARLY: False}
+
+
+def drag(ask, *spans, view=None):
+    """The view after choosing some stretches of rows, one after another."""
+    for start, stop in spans:
+        view = ask("select", view=view, **{"from": str(start), "to": str(stop - 1)})["view"]
+    return view
+
+
+def review_both(ask):
+    ask("mark", view={"chosen": EARLY}, note="backup", **{"as": "false"})
+    ask("mark", view={"chosen": LATE}, note="outage", **{"as": "real"})
+
+
+@pytest.mark.parametrize("verdict", ["real", "false", "none"])
+@pytest.mark.parametrize("first", [(900, 3200), (0, 4000), (1020, 3020)])
+def test_rows_that_were_only_chosen_on_the_way_keep_their_marks(ask, first, verdict):
+    review_both(ask)
+    said = ask("mark", view=drag(ask, first, (2000, 2200)), **{"as": verdict})["said"]
+    new = {} if verdict == "none" else {(2000, 2200): verdict == "real"}
+    assert marks() == {EARLY: False, LATE: True} | new and "earlier" not in said
+    assert marks().notes == {EARLY: "backup", LATE: "outage"}
+
+
+def test_new_edges_move_one_mark_with_its_note(ask):
+    review_both(ask)
+    view = drag(ask, (900, 3200), (3020, 3100), view={"chosen": LATE})
+    assert "earlier" not in ask("mark", view=view, **{"as": "real"})["said"]
+    assert marks() == {EARLY: False, (3020, 3100): True}
+    assert marks().notes == {EARLY: "backup", (3020, 3100): "outage"}
+
+
+def test_new_edges_in_an_old_tab_spare_the_marks_made_since(ask):
+    ask("mark", span=(900, 2000), **{"as": "real"})
+    old_tab = drag(ask, (1900, 2100), view={"chosen": (900, 2000)})
+    ask("undo")
+    ask("mark", span=EARLY, **{"as": "false"})
+    ask("mark", view=old_tab, **{"as": "real"})
+    assert marks() == {EARLY: False, (1900, 2100): True}
+
+
+def test_a_verdict_over_other_marks_says_so_and_can_be_undone(ask):
+    review_both(ask)
+    said = ask("mark", view=drag(ask, (900, 3200)), note="storm", **{"as": "real"})["said"]
+    assert "changes 2 earlier marks" in said and marks().notes == {(900, 3200): "storm; outage"}
+    ask("undo")
+    assert marks() == {EARLY: False, LATE: True} and len(marks().notes) == 2
+
+
+def test_no_order_of_choices_and_verdicts_changes_other_rows(ask):
+    """Outside the chosen rows, a verdict clears only the one mark whose edges were moved."""
+    rng, view, before = np.random.default_rng(0), None, Marks()
+    for _ in range(25):
+        spans = np.sort(rng.choice(20, (2, 2), replace=False)) * 200
+        began = list(before)[rng.integers(len(before))] if before and rng.random() < 0.5 else None
+        view = drag(ask, *spans.tolist(), view={"chosen": began})
+        verdict = str(rng.choice(["real", "real", "false", "false", "none"]))
+        ask("mark", view=view, **{"as": verdict})
+        after, free = marks(), np.zeros(4000, dtype=bool)
+        free[slice(*view["chosen"])] = True
+        if (moved := tuple(view["replaces"] or ())) in before:
+            free[slice(*moved)] = True
+        for real in (True, False):
+            assert (after.mask(real, 4000) == before.mask(real, 4000))[~free].all()
+        before = after
+    assert len(before) > 2
 
 
 def test_a_draft_outlasts_many_other_runs(ask):

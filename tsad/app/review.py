@@ -13,8 +13,10 @@ from tsad.app import forms, review_view
 from tsad.app.open_runs import OpenRun
 from tsad.app.review_view import View
 from tsad.app.wiring import desk, sentence
+from tsad.data.read_log import count
 from tsad.errors import InputError
 from tsad.runs.learning import suggest
+from tsad.store.marks import Marks
 from tsad.types import Span
 
 routes = flask.Blueprint("review", __name__)
@@ -147,18 +149,37 @@ def mark(opened: OpenRun, view: View, asked: dict[str, Any]) -> str:
     real, own = {"real": True, "false": False, "none": None}[asked["as"]], span == view.chosen
     marks, name = opened.result.feedback, _name(opened, span)
     order = [event.span for _, event in view.listed(opened.result)]
-    moved = own and view.replaces is not None and marks.get(view.replaces, real) is real
-    if moved and view.replaces is not None:
-        marks = marks.with_mark(view.replaces, None)
-    note = str(asked.get("note", "")) if own else marks.notes.get(span, "")
-    opened.mark(marks.with_mark(span, None).with_mark(span, real, note.strip()), span)
+    edited = view.replaces if own and view.replaces in marks else span
+    note = str(asked["note"]) if own and "note" in asked else marks.notes.get(edited, "")
+    marks, overruled = _with_verdict(marks, edited, span, real, note.strip())
+    opened.mark(marks, span)
     if own:
         view.replaces = None
     if own and real is not None and span in order and not asked.get("stay"):
         at = order.index(span)
         waiting = (s for s in order[at:] + order[:at] if opened.result.verdict_on(s) is None)
         view.choose(opened.result, next(waiting, span))
-    return f"{name} is {({True: 'confirmed', False: 'dismissed', None: 'unmarked'})[real]}."
+    said = f"{name} is {({True: 'confirmed', False: 'dismissed', None: 'unmarked'})[real]}."
+    if overruled:
+        said += f" This changes {count(overruled, 'earlier mark')}; Undo takes it back."
+    return said
+
+
+def _with_verdict(
+    marks: Marks, edited: Span, span: Span, real: bool | None, note: str
+) -> tuple[Marks, int]:
+    """The marks with a verdict on ``span``, and how many of the others that changes.
+
+    ``edited`` are the rows that the user began with. Only if they are one mark of this verdict
+    does that move. No other mark is touched outside ``span``.
+    """
+    if real is not None and marks.get(edited) is real:
+        marks = marks.with_mark(edited, None)
+    others = [(a, b) for a, b in marks if a < span[1] and span[0] < b and (a, b) != span]
+    absorbed = [(a, b) for a, b in others if marks[a, b] is real and span[0] <= a and b <= span[1]]
+    notes = dict.fromkeys([note, *(marks.notes.get(other, "") for other in absorbed)])
+    changed = marks.with_mark(span, None).with_mark(span, real, "; ".join(filter(None, notes)))
+    return changed, len(absorbed) + sum(marks[other] is not real for other in others)
 
 
 @_action
