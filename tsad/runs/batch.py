@@ -32,15 +32,20 @@ def find_files(paths: Sequence[Path], out: Path) -> dict[str, Path]:
         for file in files:
             within = file.parent.relative_to(path) / plain_name(file).stem
             named.append((within.as_posix(), file))
-    names = _distinct(name for name, _ in named)
+    names = distinct(name for name, _ in named)
     return {name: path for name, (_, path) in zip(names, named, strict=True)}
+
+
+def title_of(name: str, path: Path) -> str:
+    """What ``find_files`` would call a file if no other had the same name."""
+    return name[: name.rfind("/") + 1] + plain_name(path).stem
 
 
 def folder_names(titles: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
     """A different harmless folder name for each title, also where letter case does not count."""
     safe = (re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", title) for title in titles)
     short = (name.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore") for name in safe)
-    return _distinct([*taken, *(name.strip(". ") or "series" for name in short)])[len(taken) :]
+    return distinct((name.strip(". ") or "series" for name in short), taken)
 
 
 def _data_files(folder: Path, out: Path) -> Iterator[Path]:
@@ -61,12 +66,14 @@ def _holds_results(folder: Path, out: Path) -> bool:
     return marked or folder.resolve() == out or is_run_folder(folder)
 
 
-def _distinct(bases: Iterable[str]) -> list[str]:
-    names: dict[str, str] = {}
+def distinct(bases: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """Numbers the names that are taken or came earlier, in any letter case."""
+    names, used = [], {name.casefold() for name in taken}
     for base in bases:
         name, copies = base, 1
-        while name.casefold() in names:
+        while name.casefold() in used:
             copies += 1
             name = f"{base}-{copies}"
-        names[name.casefold()] = name
-    return list(names.values())
+        names.append(name)
+        used.add(name.casefold())
+    return names

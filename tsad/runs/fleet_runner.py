@@ -16,8 +16,8 @@ from tsad.errors import InputError
 from tsad.execution import Executor, FilePayload, Outcome
 from tsad.execution.outcome import attempt
 from tsad.io.reader import ReadOptions, read_groups
-from tsad.runs.batch import folder_names
 from tsad.runs.fleet import Fleet, Overview, overview_of
+from tsad.runs.roster import Roster
 from tsad.runs.since import Since
 from tsad.store.archive import archive_digest
 from tsad.store.atomic import WriteError, begins, check_folder, recover
@@ -119,18 +119,25 @@ def run_fleet(
 
     The groups of a source named ``""`` go directly into ``out``. No file of ``inputs`` is replaced.
     """
-    with closing(Journal(out / JOURNAL, fresh)) as journal:
-        runner = _Runner(job, out, executor, journal, inputs)
+    with closing(Journal(out / JOURNAL)) as journal:
+        runner = _Runner(job, out, executor, journal, inputs, fresh)
         runner.run(sources, peers)
-        journal.compact(sorted(runner.keys))
+        journal.compact(sorted(runner.keys | runner.roster.keys))
     return Fleet(runner.overviews, peers, job.since.text if job.since else None, runner.skipped)
 
 
 class _Runner:
     def __init__(
-        self, job: Job, out: Path, executor: Executor, journal: Journal, inputs: Sequence[Path]
+        self,
+        job: Job,
+        out: Path,
+        executor: Executor,
+        journal: Journal,
+        inputs: Sequence[Path],
+        fresh: bool,
     ) -> None:
         self.job, self.out, self.executor, self.journal = job, out, executor, journal
+        self.fresh, self.roster = fresh, Roster(out, journal, _RESERVED)
         # Only an input with the name of a run's file, or a link to one, can be replaced by a run.
         self.inputs = [path for path in inputs if path.resolve().name in FILES or str(path) == "-"]
         self.overviews: list[Overview] = []
@@ -138,14 +145,15 @@ class _Runner:
         self.skipped = self.total = 0
 
     def run(self, sources: Mapping[str, Path | dict[str, Recording]], peers: bool) -> None:
-        folders = dict(zip(sources, folder_names(list(sources), _RESERVED), strict=True))
+        files = {name: source for name, source in sources.items() if isinstance(source, Path)}
+        places = self.roster.files(files)
         self.total = len(sources)
 
         read = peers or self.job.reading.group_by is not None
         tasks = (
             task
             for name, source in sources.items()
-            for task in self._tasks(name, name and folders[name], source, read)
+            for task in self._tasks(*places.get(name, (name, name)), source, read)
         )
         self._perform(self._with_peers(list(tasks)) if peers else tasks)
 
@@ -168,9 +176,9 @@ class _Runner:
         self.total += len(groups) + len(left_out) - 1
         for group, reason in left_out.items():
             self._fail(_joined(name, group), reason, left_out=True)
-        parts = folder_names(list(groups), _RESERVED)
+        parts = self.roster.groups(name, folder, list(groups))
         for (group, recording), part in zip(groups.items(), parts, strict=True):
-            title, place = _joined(name, group), _joined(folder, group and part)
+            title, place = _joined(name, group), _joined(folder, part)
             repairs = tuple(note for note in recording.repairs if not _LEFT_OUT.match(note))
             recording = replace(recording, repairs=repairs)
             yield _Task(title, place, self._key(title, place, _digest(recording)), recording)
@@ -214,7 +222,8 @@ class _Runner:
         except InputError as error:
             self._fail(task.name, str(error))
             return False
-        entry = self.journal[task.key] if self.journal.finished(task.key) else None
+        finished = not self.fresh and self.journal.finished(task.key)
+        entry = self.journal[task.key] if finished else None
         if entry is None or entry.get("state") != _state(folder):
             return True
         self.skipped += 1

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +53,9 @@ class Journal:
     def finished(self, key: str) -> bool:
         """Whether the task has succeeded. One that failed is worth another try."""
         return key in self._finished
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
 
     def __getitem__(self, key: str) -> dict[str, Any]:
         self._file.seek(self._places[key])
