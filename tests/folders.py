@@ -43,3 +43,17 @@ def write_suite(root, name="waves", count=3):
     scores = {"name": names, "Whole": 0.25, "Partial": [None, *[0.5] * (count - 1)]}
     pd.DataFrame(scores).to_csv(root / "published" / f"{name}.csv", index=False)
     return root
+
+
+def write_suites(root):
+    """Two series to measure on and four to train on, from the collections north and south."""
+    manifest = [
+        {"suite": "study" if n < 2 else "pretrain", "name": f"s{n}", "collection": collection}
+        for n, collection in enumerate(["north", "south"] * 3)
+    ]
+    for number, row in enumerate(manifest):
+        write_series(root / row["suite"] / f"{row['name']}.parquet", *faulty(number))
+    pd.DataFrame(manifest).to_csv(root / "manifest.csv", index=False)
+    (root / "published").mkdir()
+    (root / "published" / "study.csv").write_text("name,UG (ID),Oracle\ns0,0.2,1\ns1,0.4,1\n")
+    return root

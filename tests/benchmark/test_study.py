@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import tsad
-from tests.folders import faulty, write_folder, write_series
+from tests.folders import faulty, write_folder, write_suites
 from tsad.benchmark.pretraining import excerpt
 from tsad.cli.main import main
 from tsad.selection.candidates import Member, load_pool
@@ -15,18 +15,7 @@ POOL = "PCA_1_0.5,HBOS_1_40,POLY_2_1"
 
 @pytest.fixture
 def suites(tmp_path):
-    """Two series to measure on and four to train on, from the collections north and south."""
-    manifest = [
-        {"suite": "study" if n < 2 else "pretrain", "name": f"s{n}", "collection": collection}
-        for n, collection in enumerate(["north", "south"] * 3)
-    ]
-    root = tmp_path / "data"
-    for number, row in enumerate(manifest):
-        write_series(root / row["suite"] / f"{row['name']}.parquet", *faulty(number))
-    pd.DataFrame(manifest).to_csv(root / "manifest.csv", index=False)
-    (root / "published").mkdir()
-    (root / "published" / "study.csv").write_text("name,UG (ID),Oracle\ns0,0.2,1\ns1,0.4,1\n")
-    return root
+    return write_suites(tmp_path / "data")
 
 
 def test_the_study_runs_all_60_variants_and_resumes(suites, tmp_path, monkeypatch):

@@ -4,16 +4,19 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import tsad
-from tests.folders import faulty, write_folder, write_series
+from tests.folders import faulty, write_folder, write_series, write_suites
 from tests.mishaps import run_with
 from tests.sample_runs import files_in
+from tests.servers import eventually
 from tsad.cli.main import COMMANDS, main
+from tsad.store.locks import sole_writer
 
 METHOD = "--method moving_average"
 WRITERS = {
@@ -29,8 +32,12 @@ WRITERS = {
     "bench": f"bench pump --out out {METHOD} --threshold default --jobs 1",
     "tune": f"tune pump --out out {METHOD} --space window=3:9 --trials 2 --jobs 1",
     "pretrain": "pretrain pump/test --out out/s.tsad --pool moving_average,grubbs --jobs 1",
+    "study": "study suites --out out --pool HBOS_1_40,POLY_2_1 --method ue --config quick.yaml"
+    " --jobs 1",
     "train": "train --config mlp --data.path a.csv --model.epochs 1 --model.steps 2 --out out",
 }
+FOLDER_WRITERS = {name: line for name, line in WRITERS.items() if "--out out " in f"{line} "}
+FOLDER_WRITERS["rerank in place"] = "rerank run --sensitivity 2"
 OUT, MINE = Path("out"), b"name,phone\nAda,1\n"
 
 
@@ -39,14 +46,16 @@ def inputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_folder(Path("pump"), tests=4)
     write_series(Path("a.csv"), faulty(0, ["spike"])[0])
+    write_suites(Path("suites"))
+    Path("quick.yaml").write_text("generated: 0")
     result = tsad.detect("a.csv", "moving_average")
     result.fit().save("model.tsad")
     result.mark(0, True).save("run")
 
 
 def test_no_command_that_writes_is_missing_here():
-    """The study takes too long to run here, and the others write to standard output or state."""
-    others = {"study", "stream", "watch", "ui", "list"}
+    """A full disk does not stop watch, which has tests of its own. The others write no files."""
+    others = {"stream", "watch", "ui", "list"}
     assert {name.split()[0] for name in WRITERS} | others == set(COMMANDS)
 
 
@@ -61,7 +70,7 @@ def test_a_command_loses_nothing(line, capsys):
     # The user has a file of any name that the command writes, bar those named by digest or number.
     replaced = []
     for name in written:
-        if {"models", "logs", "normal_1", "normal_2"} & {*Path(name).parts}:
+        if {"models", "logs", "cache", "selectors", "normal_1", "normal_2"} & {*Path(name).parts}:
             continue
         (OUT / name).parent.mkdir(parents=True)
         (OUT / name).write_bytes(MINE)
@@ -109,15 +118,50 @@ def test_a_search_keeps_its_trials_after_a_half_written_line():
     first = pd.read_csv("out/trials.csv")
     with Path("out/study.log").open("a") as log:
         log.write('{"op_code":4,"worker_')
-    assert main([*words, "--trials", "3"]) == 0
+    assert main(WRITERS["tune"].replace("--trials 2", "--trials 3").split()) == 0
     pd.testing.assert_frame_equal(pd.read_csv("out/trials.csv")[:2], first)
 
 
-def test_the_study_keeps_the_users_results(capsys):
-    OUT.mkdir()
-    (OUT / "results.csv").write_bytes(MINE)
-    assert main(["study", "pump", "--out", "out"]) == 2
-    assert "not written by tsad" in capsys.readouterr().err
+def test_a_cache_that_cannot_be_written_changes_no_result():
+    """Or a full disk would be kept in the journal as the failure of every member."""
+    words = [*WRITERS["study"].split(), "--quiet"]
+    assert main(words) == 0
+    whole = pd.read_csv(OUT.rename("whole") / "results.csv").drop(columns="seconds")
+    smallest = min(path.stat().st_size for path in Path("whole/cache").rglob("*") if path.is_file())
+    assert run_with(words, file_size=smallest + 2500)[0] == 2
+    assert main(words) == 0
+    pd.testing.assert_frame_equal(pd.read_csv(OUT / "results.csv").drop(columns="seconds"), whole)
+
+
+@pytest.mark.parametrize("line", FOLDER_WRITERS.values(), ids=FOLDER_WRITERS)
+def test_a_command_waits_for_the_one_that_has_its_folder(line, caplog):
+    codes = []
+    second = threading.Thread(target=lambda: codes.append(main([*line.split(), "--quiet"])))
+    with sole_writer("run" if "--out" not in line else OUT):
+        before = files_in(Path())
+        second.start()
+        eventually(lambda: "Waiting for another tsad" in caplog.text or codes)
+        assert not codes and files_in(Path()) == before
+    second.join()
+    assert codes == [0] and not list(Path().rglob(".tsad*"))
+
+
+def test_two_fleets_in_one_folder_do_not_mix():
+    line = [sys.executable, "-m", "tsad", *f"detect pump/test --out out {METHOD} -q".split()]
+    levels = [["--sensitivity", level, "--jobs", "1"] for level in ("0.3", "30")]
+    with sole_writer(OUT):  # Both are then let go at the same moment.
+        both = [subprocess.Popen(line + level, stderr=subprocess.PIPE) for level in levels]
+        assert all(b"Waiting" in process.stderr.readline() for process in both)
+    assert [(process.communicate()[1], process.returncode) for process in both] == [(b"", 0)] * 2
+    summary = pd.read_csv(OUT / "summary.csv")
+    runs = [tsad.open_run(OUT / folder) for folder in summary.folder]
+    assert len({run.sensitivity for run in runs}) == 1
+    assert [len(run.events) for run in runs] == summary.events.tolist()
+
+
+def test_a_refused_command_leaves_no_folder():
+    assert main(["detect", "missing.csv", "--out", "new/deep/out"]) == 2
+    assert not Path("new").exists()
 
 
 def test_overwrite_replaces_a_file_but_never_the_input():

@@ -1,6 +1,6 @@
 """The benchmark: methods x data sets x thresholds, and the model to use on each data set."""
 
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -22,6 +22,7 @@ from tsad.execution import Executor
 from tsad.io.writing import file_name
 from tsad.store.atomic import WriteError
 from tsad.store.journal import JOURNAL, Journal
+from tsad.store.locks import sole_writer
 from tsad.thresholds.named import Rule
 
 _MOST_FINAL_FILES = 32
@@ -34,10 +35,12 @@ def run_bench(
 
     Work that an earlier run into ``out`` finished is skipped, unless ``fresh``.
     """
-    if executor is None:
-        with Executor() as local:
-            return run_bench(plan, out, local, fresh)
-    folder, datasets = Path(out), find_datasets(plan.data, plan.suites, plan.limit)
+    with sole_writer(out), Executor() if executor is None else nullcontext(executor) as running:
+        return _run_bench(plan, Path(out), running, fresh)
+
+
+def _run_bench(plan: Plan, folder: Path, executor: Executor, fresh: bool) -> Benchmark:
+    datasets = find_datasets(plan.data, plan.suites, plan.limit)
     check_apart(folder, datasets)
     check_bench_folder(folder, [item.name for item in datasets])
     if untested := [item for item in datasets if isinstance(item, Folder) and not item.test]:

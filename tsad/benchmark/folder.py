@@ -29,7 +29,17 @@ _DATASET_FILES = (
     "switch/{}.csv",
     "published/{}.csv",
 )
-_COMPARISONS = ("comparison.csv", "by-collection.csv", "by-anomaly.csv", "wilcoxon.csv")
+_COMPARISONS = (
+    "comparison.csv",
+    "wilcoxon.csv",
+    *(f"by-{group}.csv" for group in ("collection", "anomaly", "count", "ratio")),
+)
+_STUDY_STARTS = {
+    JOURNAL: JOURNAL_START,
+    "results.csv": b"series,collection,anomaly,",
+    "published.csv": b"method,tsad,published,",
+    **dict.fromkeys(_COMPARISONS, b"method,"),
+}
 
 
 def check_bench_folder(folder: Path, datasets: Iterable[str]) -> None:
@@ -46,9 +56,12 @@ def check_bench_folder(folder: Path, datasets: Iterable[str]) -> None:
 
 def check_study_folder(folder: Path) -> None:
     """The same for the model-selection study."""
-    begun = begins(folder / JOURNAL, JOURNAL_START) and not _has_benchmark(folder)
-    files = ("results.csv", "published.csv", REPORT, *_COMPARISONS)
-    check_folder(folder, {JOURNAL: JOURNAL_START, **dict.fromkeys(files, begun)})
+    recover(folder)
+    check_folder(folder, _STUDY_STARTS)
+    finished = any((folder / name).exists() for name in ("results.csv", "published.csv"))
+    check_folder(folder, {REPORT: finished})
+    for name in ("cache", "selectors"):
+        check_folder(folder / name, {})
 
 
 def _has_benchmark(folder: Path) -> bool:

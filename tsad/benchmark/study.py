@@ -18,21 +18,22 @@ import pandas as pd
 
 from tsad.benchmark.candidates import Candidate
 from tsad.benchmark.comparison import Comparison, anomaly_groups, anomaly_kind, baselines
-from tsad.benchmark.folder import write_table
+from tsad.benchmark.folder import REPORT, check_study_folder
 from tsad.benchmark.pretraining import PretrainConfig, make_examples
-from tsad.datasets.discovery import spaced
+from tsad.datasets.discovery import SeriesSet, check_apart, spaced
 from tsad.datasets.suites import TRAINING_SUITE, Series, anomaly_rows, load_suite, published
 from tsad.detectors.registry import detector_class
 from tsad.errors import InputError
 from tsad.execution import Executor
-from tsad.io.writing import file_name
+from tsad.io.writing import file_name, write_csv
 from tsad.metrics.ranged import vus_pr
 from tsad.selection.base import PoolMethod
 from tsad.selection.candidates import Member, load_pool, series_window
 from tsad.selection.pool import ScoredPool
 from tsad.selection.pretrained.detectors import Pretrained
 from tsad.selection.pretrained.training import TrainingExample
-from tsad.store.journal import Journal, fingerprint, task_key
+from tsad.store.atomic import transaction
+from tsad.store.journal import JOURNAL, Journal, fingerprint, task_key
 from tsad.store.yaml_file import read_yaml
 
 BEST_IN_TRAINING = "Best in training"
@@ -69,8 +70,10 @@ class Study:
 
     def write(self, folder: Path) -> None:
         tables = {"results": self.rows, "published": self.beside_published()}
-        for name, table in (tables | self.comparison.tables()).items():
-            write_table(folder / f"{name}.csv", table)
+        with transaction(folder) as written:
+            for name, table in (tables | self.comparison.tables()).items():
+                write_csv(written.scratch / f"{name}.csv", table)
+            written.remove(REPORT)  # It shows the results before these.
 
 
 def run_study(
@@ -90,6 +93,7 @@ def run_study(
     """
     if suite == TRAINING_SUITE:
         raise InputError(f"The selectors learn from {suite}, so they cannot be judged on it.")
+    check_study_folder(out)
     config, members = read_yaml(_CONFIGS / "variants.yaml"), load_pool(pool)
     variants = _variants(config["variants"], methods)
     series = spaced(tuple(load_suite(root, suite)), limit)
@@ -97,8 +101,9 @@ def run_study(
     if not members.items() <= load_pool(pretraining.pool).items():
         pretraining = replace(pretraining, pool=members)
     teaching = load_suite(root, TRAINING_SUITE)
+    check_apart(out, [SeriesSet(suite, (*series, *teaching))])
 
-    with closing(Journal(out / "journal.jsonl")) as journal:
+    with closing(Journal(out / JOURNAL)) as journal:
         examples = make_examples(teaching, pretraining, executor, out / "cache")
         labelled = _labelled(examples, members, {item.collection for item in teaching})
         best = labelled.mean().idxmax()

@@ -4,7 +4,9 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
+from typing import Any
 
 import typer
 
@@ -12,6 +14,7 @@ from tsad import __version__
 from tsad.cli.repeats import Command
 from tsad.errors import InputError
 from tsad.store.atomic import WriteError
+from tsad.store.locks import sole_writer
 
 COMMANDS = {
     "demo": "demo",
@@ -34,6 +37,17 @@ COMMANDS = {
 """Each module has a function ``command``, and may give typer's ``OPTIONS`` for it."""
 
 
+class _Command(Command):
+    """Commands with one ``--out DIR`` take turns, so that its files never come from two of them."""
+
+    def invoke(self, ctx: Any) -> Any:
+        writes = any(item.name == "out" and item.metavar == "DIR" for item in self.params)
+        # Without --out, a command that is given a folder rewrites that.
+        folder = writes and (ctx.params["out"] or ctx.params.get("folder"))
+        with sole_writer(folder) if folder else nullcontext():
+            return super().invoke(ctx)
+
+
 def _overview(
     version: bool = typer.Option(False, "--version", help="Print the version."),
 ) -> None:
@@ -50,7 +64,7 @@ def _application(names: Sequence[str]) -> typer.Typer:
     application.callback(invoke_without_command=True)(_overview)
     for name in names:
         module = import_module(f"tsad.cli.{COMMANDS[name]}")
-        application.command(name, cls=Command, **getattr(module, "OPTIONS", {}))(module.command)
+        application.command(name, cls=_Command, **getattr(module, "OPTIONS", {}))(module.command)
     return application
 
 

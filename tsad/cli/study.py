@@ -31,14 +31,12 @@ def command(
 
     Run again, it skips the work that is finished.
     """
-    from tsad.benchmark.folder import check_study_folder
     from tsad.benchmark.pretraining import PretrainConfig
     from tsad.benchmark.study import run_study
     from tsad.execution import Executor
     from tsad.report.study_report import write_study_report
     from tsad.report.tables import Table
 
-    check_study_folder(out)
     plan = None if config is None else PretrainConfig.load(config)
     only = methods.split(",") if methods else ()
     with terminal.progress(quiet), Executor(jobs) as executor:

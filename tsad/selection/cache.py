@@ -1,6 +1,7 @@
 """Results that are computed once, with what each would cost to compute from nothing."""
 
 import hashlib
+import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,7 +11,7 @@ from typing import Any, TypeVar
 from tsad import __version__
 from tsad.errors import InputError
 from tsad.store.archive import read_archive, write_archive
-from tsad.store.atomic import replacing
+from tsad.store.atomic import WriteError, replacing
 
 _Value = TypeVar("_Value")
 
@@ -64,6 +65,10 @@ class Cache:
         with suppress(InputError):  # A missing or damaged entry is computed again.
             return read_archive(path, _KIND, _FORMAT)
         entry = self._work(key, compute)
-        with replacing(path) as scratch:
-            write_archive(scratch, _KIND, _FORMAT, entry)
+        try:
+            with replacing(path) as scratch:
+                write_archive(scratch, _KIND, _FORMAT, entry)
+        except WriteError as error:  # It must not pass for a failure of the method.
+            logging.getLogger("tsad").warning("%s Work goes on without this cache.", error)
+            self._folder = None
         return entry

@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from tsad.metrics import pr_auc, roc_auc
 from tsad.models.components import training_with
 from tsad.models.training import Session
 from tsad.store.atomic import check_folder, replacing
+from tsad.store.locks import sole_writer
 from tsad.training.config import CHECKPOINT, Request
 from tsad.training.inputs import prepare_fit, read_test
 from tsad.training.tracking import Tracker, track
@@ -42,7 +44,12 @@ log = logging.getLogger("tsad")
 
 def train(request: Request) -> Path | None:
     """Train, and return the checkpoint's path. Under DDP, only the first process returns it."""
-    first = getattr(rank_zero_only, "rank", 0) == 0
+    with _turn(request.out):
+        return _train(request)
+
+
+def _train(request: Request) -> Path | None:
+    first = _is_first()
     checkpoint = request.out / CHECKPOINT
     if first:
         _check_free(request)
@@ -70,7 +77,12 @@ def train(request: Request) -> Path | None:
 
 def train_seeds(requests: Sequence[Request]) -> pd.DataFrame | None:
     """Train each request in turn. Write and return each result's mean and standard deviation."""
-    for request in requests if getattr(rank_zero_only, "rank", 0) == 0 else ():
+    with _turn(requests[0].out.parent):
+        return _train_seeds(requests)
+
+
+def _train_seeds(requests: Sequence[Request]) -> pd.DataFrame | None:
+    for request in requests if _is_first() else ():
         _check_free(request)
         check_folder(request.out.parent, {SUMMARY: b"measure,"})
     if None in [train(request) for request in requests]:
@@ -81,6 +93,15 @@ def train_seeds(requests: Sequence[Request]) -> pd.DataFrame | None:
     with replacing(requests[0].out.parent / SUMMARY) as scratch:
         table.to_csv(scratch)
     return table
+
+
+def _is_first() -> bool:
+    return getattr(rank_zero_only, "rank", 0) == 0
+
+
+def _turn(folder: Path) -> AbstractContextManager[None]:
+    """Under DDP, the first process holds the folder for all."""
+    return sole_writer(folder) if _is_first() else nullcontext()
 
 
 def _check_free(request: Request) -> None:

@@ -3,6 +3,7 @@
 import logging
 import time
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -23,6 +24,7 @@ from tsad.errors import InputError
 from tsad.execution import Executor, Outcome, Shared
 from tsad.store.atomic import check_folder, writing
 from tsad.store.journal import task_key
+from tsad.store.locks import sole_writer
 from tsad.training.tracking import LOG, Tracker
 from tsad.tuning.objective import Basis, Objective, TrialResult, TrialTask
 from tsad.tuning.space import space_of
@@ -100,10 +102,12 @@ def tune(
     tracker: Tracker | None = None,
 ) -> Tuned:
     """Search, and write ``best.yaml`` and ``trials.csv``. The same search goes on where it was."""
-    if executor is None:
-        with Executor() as local:
-            return tune(search, out, local, fresh, tracker)
-    folder, plan, method = Path(out), search.plan, search.plan.methods[0]
+    with sole_writer(out), Executor() if executor is None else nullcontext(executor) as running:
+        return _tune(search, Path(out), running, fresh, tracker or Tracker(Path(out)))
+
+
+def _tune(search: Search, folder: Path, executor: Executor, fresh: bool, tracker: Tracker) -> Tuned:
+    plan, method = search.plan, search.plan.methods[0]
     space = space_of(method, search.space)
     datasets = find_datasets(plan.data, plan.suites)
     check_apart(folder, datasets)
@@ -114,7 +118,7 @@ def tune(
     name = f"{method.method}-{task_key(method.settings, space, objective.key)}"
     with writing(f"to {folder}"):
         study = open_study(folder, name, fresh)
-        _Loop(search, study, space, objective, tracker or Tracker(folder)).run(executor)
+        _Loop(search, study, space, objective, tracker).run(executor)
 
     trials = _table(study.trials, objective.measure, list(space))
     write_table(folder / "trials.csv", trials)
