@@ -28,6 +28,7 @@ def command(
         int | None, typer.Option(help="Learn from this many leading rows only.", metavar="N")
     ] = None,
     sensitivity: options.Sensitivity = None,
+    min_confidence: options.MinConfidence = None,
     direction: options.Direction = None,
     holidays: options.Holidays = None,
     min_duration: options.MinDuration = None,
@@ -47,7 +48,9 @@ def command(
 
     options.check_out_file(out, is_model_file, overwrite, file, config, ignore)
     given = options.alarm_settings(direction, holidays, min_duration, ignore)
-    given = options.parse_settings(settings, sensitivity=sensitivity, seed=seed, **given)
+    given = options.parse_settings(
+        settings, sensitivity=sensitivity, min_confidence=min_confidence, seed=seed, **given
+    )
     method, given = options.choose_method(method, config, given)
     detector = create(method, **given)
     with terminal.progress(quiet), thread_limit(jobs):

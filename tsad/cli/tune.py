@@ -69,7 +69,7 @@ def command(
     narrowed = dict(map(_narrowing, space or ()))
     method, stored = options.choose_method(method, config, {})
     # A config's settings stay fixed, except its defaults and those that --space asks to search.
-    usual, checked = create(method).settings, create(method, **stored).settings
+    usual, checked = create(method).get_params(), create(method, **stored).get_params()
     fixed = {k: v for k, v in stored.items() if checked[k] != usual[k] and k not in narrowed}
     if seed is not None:
         fixed.pop("seed", None)
