@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -18,11 +19,32 @@ from tsad.runs.sample import write_sample_set
 
 MARKUP = "<img src=x onerror=alert(1)>"
 DRAWN = "document.getElementById('plot').data[0].x"
+MOST_WAITS = 20  # Only so that a job that hangs ends the test.
 
 
-def press(page, name, role="button"):
+def after_work(page, locator):
+    """Wait for what a job brings about. The time limit runs out only while none is at work."""
+    for _ in range(MOST_WAITS):
+        with suppress(AssertionError):
+            expect(locator.first).to_be_visible()
+            break
+        if not page.locator(".job progress").count():
+            break
+    expect(locator.first).to_be_visible()
+    return locator.first
+
+
+def shows(page, selector, text):
+    after_work(page, page.locator(selector, has_text=text))
+
+
+def follow(page, link):
+    after_work(page, page.get_by_role("link", name=link, exact=True)).press("Enter")
+
+
+def press(page, name):
     """Buttons and links are worked by keyboard."""
-    page.get_by_role(role, name=name, exact=True).press("Enter")
+    page.get_by_role("button", name=name, exact=True).press("Enter")
 
 
 def field(page, label):
@@ -51,16 +73,17 @@ def send(page, button, path):
 
 
 def fetch(page, link):
+    offered = after_work(page, page.get_by_role("link", name=link, exact=True))
     with page.expect_download() as download:
-        page.get_by_role("link", name=link, exact=True).first.press("Enter")
+        offered.press("Enter")
     return download.value.path()
 
 
 def test_detect(page, folder, tmp_path):
     x, _ = plant(wave(1500, channels=2), "shape", 900)
     file = write_series(tmp_path / "-my $pump.csv", x, [MARKUP, "other"])
-    press(page, "Explore", "link")
-    press(page, "Go to Detect", "link")
+    follow(page, "Explore")
+    follow(page, "Go to Detect")
     press(page, "Take the sample")
     expect(page.locator("#preview")).to_contain_text("6,000 rows of 3 channels")
     send(page, "Drop a file here, or press to choose one", file)
@@ -90,7 +113,7 @@ def test_detect(page, folder, tmp_path):
     fill(page, "window", "50")
     fill(page, "Leading normal rows", "9999")
     press(page, "Detect")
-    expect(page.locator(".job")).to_contain_text("failed: train_rows must lie between 1 and 1500")
+    shows(page, ".job", "failed: train_rows must lie between 1 and 1500")
     fill(page, "Leading normal rows", "500")
     press(page, "Detect")
     expect(page.locator(".command")).to_contain_text("--train-rows 500")
@@ -100,7 +123,7 @@ def test_detect(page, folder, tmp_path):
     expect(field(page, "window").locator("input")).to_have_value("50")
     assert serious_findings(page) == []
     shown = shlex.split(page.locator(".command").inner_text())
-    press(page, "Explore the result", "link")
+    follow(page, "Explore the result")
     expect(page.locator("#events")).to_contain_text(MARKUP)
 
     (run,) = (folder / "runs").iterdir()
@@ -111,7 +134,7 @@ def test_detect(page, folder, tmp_path):
     model = fetch(page, "Download the model")
     assert tsad.load(model).flag(x[:, 0])[900:950].any()
 
-    press(page, "Detect", "link")
+    follow(page, "Detect")
     send(page, "Drop a file here, or press to choose one", model)
     expect(page.locator("main")).to_contain_text("It will be scored with the model")
     choose(
@@ -121,7 +144,7 @@ def test_detect(page, folder, tmp_path):
     )
     press(page, "Score with the model")
     expect(page.locator(".command")).to_contain_text("tsad score")
-    expect(page.locator(".job")).to_contain_text("is done")
+    shows(page, ".job", "is done")
     (scored,) = set((folder / "runs").iterdir()) - {run}
     assert tsad.open_run(scored).flags[900:950].any()
 
@@ -129,7 +152,7 @@ def test_detect(page, folder, tmp_path):
 def test_explore(page, folder):
     run = made_up_run(20_000)
     replace(run, recording=replace(run.recording, name=MARKUP)).save(folder / "run")
-    press(page, "Explore", "link")
+    follow(page, "Explore")
     expect(page.locator("h1")).to_have_text(MARKUP)
     expect(page.locator("#list li")).to_have_count(2)
 
@@ -193,7 +216,7 @@ def test_explore(page, folder):
 
 
 def test_train(page, folder, tmp_path):
-    press(page, "Train", "link")
+    follow(page, "Train")
     press(page, "Train")
     expect(page.locator("#train-problem")).to_contain_text("Choose a data set first")
     press(page, "Make a sample data set")
@@ -216,18 +239,18 @@ def test_train(page, folder, tmp_path):
     assert [model["settings"].get("epochs") for model in exported] == [100_000, None]
 
     press(page, "Train")
-    expect(page.locator(".job .legendtext").first).to_contain_text("fc_ae, train")
+    shows(page, ".job .legendtext", "fc_ae, train")
     page.reload()
-    expect(page.locator(".job .legendtext").first).to_contain_text("fc_ae, train")
+    shows(page, ".job .legendtext", "fc_ae, train")
     press(page, "Cancel")
-    expect(page.locator(".job").last).to_contain_text("was cancelled")
+    shows(page, ".job", "was cancelled")
     assert serious_findings(page) == []
 
     page.get_by_role("checkbox", name="fc_ae").press("Space")
     fill(page, "Trials for each", "2")
     press(page, "Tune")
-    expect(page.locator("#models")).to_contain_text("quick tuned")
-    press(page, "Compare the models", "link")
+    shows(page, "#models", "quick tuned")
+    follow(page, "Compare the models")
     expect(page.locator("#ranking tbody tr")).to_have_count(2)
     (plan,) = folder.glob("experiments/*/plan.yaml")
     plan = yaml.safe_load(plan.read_text())
@@ -236,12 +259,12 @@ def test_train(page, folder, tmp_path):
 
 def test_compare(page, folder):
     write_sample_set(folder / "pumps")
-    press(page, "Compare", "link")
+    follow(page, "Compare")
     expect(page.locator("main")).to_contain_text("Nothing to compare yet")
     for method in ("moving_average", "sensor_fault"):
         choose(page, "Methods", method)
     press(page, "Start the auto run")
-    press(page, "Show the ranking", "link")
+    follow(page, "Show the ranking")
 
     choose(page, "Measure", "roc_auc")
     choose(page, "Threshold", "top_k")
@@ -258,20 +281,20 @@ def test_compare(page, folder):
     assert serious_findings(page) == []
 
     press(page, "Train and test the switch")
-    expect(page.locator("#switched")).to_contain_text("best of each file (oracle)")
+    shows(page, "#switched", "best of each file (oracle)")
     assert tsad.load(fetch(page, "Download the switch")).name == "dynamic_switch"
 
     press(page, "Detections of moving_average")
-    press(page, "Explore the result", "link")
+    follow(page, "Explore the result")
     expect(page.locator("main")).to_contain_text(re.compile(r"Events in \d+ of 9 series"))
     assert serious_findings(page) == []
     page.locator("tbody a").first.press("Enter")
     expect(page.locator("#headline")).to_contain_text("by moving_average")
-    press(page, "All series", "link")
+    follow(page, "All series")
 
 
 def test_a_model_is_trained_on_an_upload(page, tmp_path):
-    press(page, "Train", "link")
+    follow(page, "Train")
     send(page, "Upload a file", write_series(tmp_path / "normal.csv", wave(500)))
     expect(field(page, "File or run")).to_contain_text("uploads/normal.csv")
     choose(page, "Method for a file", "moving_average")

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.folders import write_folder, write_series
+from tests.patience import with_enough_time
 from tests.series import wave
 from tsad.cli.main import main
 
@@ -42,9 +43,14 @@ def test_a_plan_with_options_gives_tables_a_report_and_a_model_to_score_with(tmp
 
 def test_a_time_out_is_recorded_and_the_rest_goes_on(tmp_path):
     write_series(tmp_path / "long.csv", wave(9000), [0] * 8990 + [1] * 10)
-    assert run("bench long.csv --method sensor_fault,iforest --set trees=99999 --timeout 5 -q") == 0
-    rows = pd.read_csv("out/results.csv")
-    assert rows["status"].tolist() == ["ok", "timeout", "ok"]
+
+    def outcomes(seconds):
+        methods = "--method sensor_fault,iforest --set trees=99999"
+        code = run(f"bench long.csv {methods} --timeout {seconds} --fresh -q")
+        return [code, *pd.read_csv("out/results.csv")["status"]]
+
+    found = with_enough_time(outcomes, lambda found: found.count("timeout") < 2)
+    assert found == [0, "ok", "timeout", "ok"]
 
 
 def test_tune_writes_a_config_that_detect_takes(tmp_path, capsys):

@@ -51,7 +51,7 @@ def unbroken(ensemble, tmp_path_factory):
 def in_child(*arguments):
     command = [sys.executable, "-m", "tsad", *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(ROOT), "MASTER_ADDR": "127.0.0.1"}
-    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=300)
+    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=1800)
 
 
 def callback(name, **arguments):

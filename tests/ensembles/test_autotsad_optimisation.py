@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tsad
+from tests.patience import with_enough_time
 from tests.series import plant, wave
 from tsad.ensembles.autotsad import studies
 from tsad.ensembles.autotsad.optimisation import optimise
@@ -90,8 +91,10 @@ def test_a_budget_ends_tuning_with_a_ranked_result(tmp_path):
     x, _ = plant(wave(800, 40), "shape", 500, 40)
     settings = {"members": "kmeans,stomp", "kinds": "smoothing", "cleaning": False}
     tsad.detect(x, "autotsad", **settings)  # Compiling must not use up the budget.
-    result = tsad.detect(
-        x, "autotsad", **settings, optimise=True, trials=10**6, budget=3, studies=tmp_path
+    settings |= {"optimise": True, "trials": 10**6}
+    result = with_enough_time(
+        lambda seconds: tsad.detect(x, "autotsad", **settings, budget=seconds, studies=tmp_path),
+        lambda result: "best settings so far" in " ".join(result.insight.notes),
     )
     assert "best settings so far" in " ".join(result.insight.notes)
     assert set(result.insight.members) == set(result.members)

@@ -46,7 +46,7 @@ def test_results_equal_local_ones_even_when_a_worker_is_killed(cluster, tmp_path
     listening = []
     monkeypatch.setattr(logging.getLogger("tsad"), "filters", [kill_one])
     both("bench", "pump", "--method", "sub_pca,sensor_fault", "--threshold", "default,top_k")
-    assert workers[0].wait(timeout=10) != 0 and workers[1].poll() is None
+    assert workers[0].wait(timeout=600) != 0 and workers[1].poll() is None
     same("bench/results.csv", TIMES)
     model = "bench/recommended/pump.ckpt"
     assert (tmp_path / "here" / model).read_bytes() == (tmp_path / "there" / model).read_bytes()

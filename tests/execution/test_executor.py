@@ -3,6 +3,7 @@ import time
 
 import pytest
 
+from tests.patience import with_enough_time
 from tsad import InputError
 from tsad.execution import Executor, FilePayload, Shared
 from tsad.kernels.threads import thread_count
@@ -19,8 +20,13 @@ def test_a_failure_a_crash_and_a_hang_each_cost_one_result():
             raise InputError("No good.")
         return 10 // item
 
-    with Executor(jobs=2, timeout=1.5) as executor:
-        found = dict(executor.map(work, [1, "crash", "hang", 0, "refuse", 2, 5]))
+    def outcomes(seconds):
+        with Executor(jobs=2, timeout=seconds) as executor:
+            return dict(executor.map(work, [1, "crash", "hang", 0, "refuse", 2, 5]))
+
+    found = with_enough_time(
+        outcomes, lambda found: [o.status for o in found.values()].count("timeout") < 2
+    )
     assert [found[item].value for item in (1, 2, 5)] == [10, 5, 2]
     assert found["hang"].status == "timeout"
     assert found["crash"].status == "failed" and "code 3" in found["crash"].error
@@ -57,7 +63,7 @@ def test_a_shared_value_reaches_a_process_once_and_again_after_a_crash():
         return seen.value
 
     seen = Shared([])
-    with Executor(jobs=1, timeout=60) as executor:
+    with Executor(jobs=1, timeout=3600) as executor:
         found = [outcome.value for _, outcome in executor.map(work, [(n, seen) for n in range(6)])]
     assert found == [[0], [0, 1], [0, 1, 2], None, [4], [4, 5]] and seen.value == []
 

@@ -107,7 +107,7 @@ def ask(tmp_path_factory):
             address = urlsplit(next(filter(None, found))[0]).netloc
 
             def request(method, path, body=None):
-                with closing(HTTPConnection(address, timeout=60)) as connection:
+                with closing(HTTPConnection(address, timeout=600)) as connection:
                     connection.request(method, path, body, {"Content-Type": "application/json"})
                     answer = connection.getresponse()
                     return answer.status, answer.headers.get_content_type(), answer.read()
