@@ -149,7 +149,7 @@ def mark(opened: OpenRun, view: View, asked: dict[str, Any]) -> str:
     real, own = {"real": True, "false": False, "none": None}[asked["as"]], span == view.chosen
     marks, name = opened.result.feedback, _name(opened, span)
     order = [event.span for _, event in view.listed(opened.result)]
-    edited = view.replaces if own and view.replaces in marks else span
+    edited = view.replaces if own and view.replaces and view.replaces in marks else span
     note = str(asked["note"]) if own and "note" in asked else marks.notes.get(edited, "")
     marks, overruled = _with_verdict(marks, edited, span, real, note.strip())
     opened.mark(marks, span)
