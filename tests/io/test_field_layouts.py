@@ -316,3 +316,15 @@ def test_an_empty_value_column_is_named(cell, mark, tmp_path):
 def test_an_empty_column_in_memory_is_named():
     with pytest.raises(InputError, match="The column 'flow' is empty"):
         read(pd.DataFrame({"time": TIMES, "flow": np.nan, "site": "north"}))
+
+
+def test_two_exports_with_byte_order_marks_are_joined(tmp_path):
+    parts = (lines(TIMES[rows], A[rows], B[rows]) for rows in (slice(15), slice(15, None)))
+    text = "\n".join(f"\ufefftime,a,b\n{part}" for part in parts)
+    assert_series(read_text(tmp_path, text), BOTH)
+
+
+def test_a_last_line_that_may_be_half_written_is_noted(tmp_path):
+    text = "time,flow\n" + lines(TIMES, [f"{1100 + x:.2f}" for x in A])
+    assert "half written" in said(read_text(tmp_path, text[:-6]))
+    assert not said(read_text(tmp_path, text[:-1]))

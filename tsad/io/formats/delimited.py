@@ -16,6 +16,7 @@ from tsad.io import limits
 from tsad.io.formats.content import Content, Text
 from tsad.io.formats.delimiters import NONE, SPACE, choose_delimiter, describe, records
 from tsad.io.formats.layout import HEAD_ROWS, Layout, find_layout, without_stray_rows
+from tsad.io.line_splitting import looks_cut_short
 from tsad.io.options import ReadOptions
 from tsad.io.parsing.cells import SUMMARY, is_comment, is_value
 from tsad.io.parsing.markers import declared_markers
@@ -34,7 +35,7 @@ _END_OF_HEADER = re.compile(
 )
 _SHORT_PREAMBLE = 30
 _HEAD_BYTES = 1 << 21
-_LEGEND_BYTES = 2000  # The lines that explain the columns may stand below the table.
+_TAIL_BYTES = 4096  # Enough for a legend below the table, or for the rows before the last.
 _BATCH_ROWS = 512
 _FEWEST_IN_A_LINE = 8
 
@@ -78,12 +79,16 @@ def read_text(text: Text, options: ReadOptions, skipped: int) -> Table:
     head = read_head(lines, options, skipped)
     limits.check_shape(data.count(b"\n") - head.start, head.layout.width)
     cells = _at_once(data, head.start, head.delimiter, head.layout) or _one_by_one(data, head, log)
+    *earlier, last = data[-_TAIL_BYTES:].decode(errors="ignore").split("\n")
+    if last.strip() and looks_cut_short(last, earlier[1:]):
+        log.say(
+            f"Kept the last line, {quote(last)}, which has no line end and may be half written."
+        )
     table = head.table(*cells)
     origin = Origin(data, head.delimiter, head.header_line, text.encoding, text.line_end)
     table = replace(table, log=table.log + log, origin=origin)
     missing = declared_markers(preamble) + table.declared.missing
-    legend = data[-_LEGEND_BYTES:].decode(errors="ignore").split("\n")
-    units = {**described_units(table.header or (), legend), **table.declared.units}
+    units = {**described_units(table.header or (), [*earlier, last]), **table.declared.units}
     return without_stray_rows(table.declaring(missing=missing, units=units))
 
 

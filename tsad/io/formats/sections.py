@@ -56,7 +56,7 @@ def _section(lines: list[str], start: int, stop: int) -> tuple[Section | None, b
         mark = choose_delimiter(body, ReadOptions()) if body else NONE
     except InputError:
         return None, True
-    rows = [[cell.strip() for cell in split(line, mark)] for line in body]
+    rows = [[cell.strip() for cell in split(line.lstrip("\ufeff"), mark)] for line in body]
     full = (at for at, row in enumerate(rows) if len(row) >= len(rows[-1]) > 1)
     data = next((at for at in full if any(map(is_value, rows[at]))), None)
     if data is None:
