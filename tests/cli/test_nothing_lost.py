@@ -123,12 +123,13 @@ def test_a_search_keeps_its_trials_after_a_half_written_line():
 
 
 def test_a_cache_that_cannot_be_written_changes_no_result():
-    """Or a full disk would be kept in the journal as the failure of every member."""
+    """A full disk must not pass for a fault of a series or of a member."""
     words = [*WRITERS["study"].split(), "--quiet"]
     assert main(words) == 0
     whole = pd.read_csv(OUT.rename("whole") / "results.csv").drop(columns="seconds")
-    smallest = min(path.stat().st_size for path in Path("whole/cache").rglob("*") if path.is_file())
-    assert run_with(words, file_size=smallest + 2500)[0] == 2
+    assert main([*words, "--limit", "1"]) == 0
+    run_with(words, file_size=2000)  # The journal has room for the other series, but no scores fit.
+    assert (OUT / "journal.jsonl").read_bytes().count(b"\n") == len(whole)
     assert main(words) == 0
     pd.testing.assert_frame_equal(pd.read_csv(OUT / "results.csv").drop(columns="seconds"), whole)
 
