@@ -123,8 +123,8 @@ def command(
     Each alert is one line: readable on a terminal, and JSON elsewhere.
 
     A server's token, extra headers, authority and client certificate come from
-    TSAD_<SERVICE>_TOKEN, _HEADERS, _CA_FILE, _CERT_FILE and _KEY_FILE, where the service is
-    PROMETHEUS, ALERTMANAGER, WEBHOOK or MQTT.
+    TSAD_<SERVICE>_TOKEN, _HEADERS, _CA_FILE, _CERT_FILE and _KEY_FILE. The
+    service is PROMETHEUS, ALERTMANAGER, WEBHOOK or MQTT.
     """
     stop = threading.Event()
     with ExitStack() as stack:
