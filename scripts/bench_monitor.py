@@ -24,6 +24,7 @@ from tsad.io.incremental import RowParser
 from tsad.io.options import ReadOptions
 from tsad.kernels.windows import runs
 from tsad.metrics.flagged import composite_f1
+from tsad.metrics.streaming import nab_gain, nab_score
 from tsad.monitoring import checkpoints
 from tsad.monitoring.fleet import Fleet
 from tsad.monitoring.sources import as_batch
@@ -61,28 +62,6 @@ def rivals() -> dict[str, Callable[[np.ndarray], Iterator[float]]]:
     return {name: score for name, score in both.items() if find_spec(name)}
 
 
-def nab_score(labels: list[np.ndarray], alerts: list[np.ndarray]) -> float:
-    """The standard profile of the Numenta Anomaly Benchmark, from the rows of the alerts."""
-
-    def weight(position: float) -> float:
-        return -1.0 if position > 3 else 2 / (1 + np.exp(5 * position)) - 1
-
-    total, count = 0.0, 0
-    for truth, raised in zip(labels, alerts, strict=True):
-        unscored, windows = min(int(0.15 * len(truth)), 750), runs(truth)
-        raised, count = raised[raised >= unscored], count + len(windows)
-        for start, stop in windows:
-            inside = raised[(raised >= start) & (raised < stop)]
-            if len(inside):
-                total += weight((inside[0] - stop) / (stop - start)) / weight(-1)
-            elif stop > unscored:
-                total -= 1
-        for row in raised[~truth[raised]]:
-            past = [(row - stop + 1) / (stop - start - 1) for start, stop in windows if stop <= row]
-            total += 0.11 * (weight(past[-1]) if past else -1)
-    return 100 * (total + count) / (2 * count)
-
-
 def delays(truth: np.ndarray, flags: np.ndarray) -> list[int]:
     return [int(flags[a:b].argmax()) for a, b in runs(truth) if flags[a:b].any()]
 
@@ -104,7 +83,7 @@ def summary(suite: str, labels: list[np.ndarray], flags: list[np.ndarray], alert
     if suite == "clean":
         return -false, about
     if suite == "nab":
-        score = nab_score(labels, alerts)
+        score = nab_score(*np.sum(list(map(nab_gain, labels, alerts)), axis=0))
         return score, f"NAB score {score:.1f}, {about}"
     f1 = np.mean([composite_f1(*pair) for pair in pairs])
     late = [delay for pair in pairs for delay in delays(*pair)] or [0]

@@ -34,6 +34,7 @@ WRITERS = {
     "pretrain": "pretrain pump/test --out out/s.tsad --pool moving_average,grubbs --jobs 1",
     "study": "study suites --out out --pool HBOS_1_40,POLY_2_1 --method ue --config quick.yaml"
     " --jobs 1",
+    "calibrate": "calibrate pump --out out --modes detect --effort 0.01 --plain-seeds 0 --jobs 1",
     "train": "train --config mlp --data.path a.csv --model.epochs 1 --model.steps 2 --out out",
 }
 FOLDER_WRITERS = {name: line for name, line in WRITERS.items() if "--out out " in f"{line} "}

@@ -4,8 +4,8 @@ from scipy.signal import lfilter
 
 import tsad
 from tests.series import plant, wave
+from tsad.core.joint import JointModel
 from tsad.datasets.clean_series import KINDS, clean_series
-from tsad.detectors.experts.spike import Spike
 
 FAULTS = ["spike", "level", "variance", "shape", "flat"]
 
@@ -63,7 +63,7 @@ def test_a_step_in_a_random_walk_is_found():
 def test_a_sensor_that_sticks_in_noise_is_found():
     result = tsad.detect(plant(drifting(3000, 0), "flat", 1200, 40)[0])
     assert_one_tight_event(result, 1200, 1240)
-    assert result.events.members[0].startswith("roughness")
+    assert result.events.members[0].startswith("stuck")
 
 
 @pytest.mark.parametrize("link", [np.negative, np.square])
@@ -76,15 +76,15 @@ def test_a_broken_relation_is_found_though_each_channel_looks_normal(link):
     result = tsad.detect(x)
     event = result.events.iloc[0]
     assert 1480 < event.start_row < event.end_row < 1620
-    assert event.members.startswith("relation") and "ch2" not in event.channels
+    assert event.kind == "relation" and "ch2" not in event.channels
 
 
 def test_train_rows_expose_a_fault_that_lasts():
     x = wave(3000)
     x[2000:] += 1.5
     told, untold = tsad.detect(x, train_rows=1000), tsad.detect(x)
-    lift = [np.median(r.scores[2300:]) - np.median(r.scores[:1700]) for r in (told, untold)]
-    assert lift[0] > 0.3 > lift[1]
+    lift = [r.scores[2300:].min() - r.scores[:1400].max() for r in (told, untold)]
+    assert lift[0] > 0 > lift[1]
     assert told.flags[1980:2050].any() and not told.flags[:1900].any()
 
 
@@ -132,16 +132,14 @@ def test_a_member_that_fails_is_left_out_and_reported(monkeypatch):
     def fail(*_):
         raise MemoryError("no room")
 
-    monkeypatch.setattr(Spike, "_fit", fail)
-    result = tsad.detect(plant(wave(), "shape", 900)[0])
-    assert result.insight.failures == {"spike": "no room"} and "spike" not in result.members
+    monkeypatch.setattr(JointModel, "fit", fail)
+    result = tsad.detect(plant(wave(channels=2), "shape", 900)[0])
+    assert result.insight.failures == {"joint": "no room"} and "joint" not in result.members
     assert_one_tight_event(result, 900, 950)
 
 
 def test_no_time_at_all_still_gives_a_result():
-    result = tsad.detect(plant(wave(), "shape", 900)[0], budget=0)
-    assert (
-        list(result.members) == ["multiscale_knn", "expected_value", "deviation", "residual"]
-        and "spike" in result.insight.failures
-    )
+    result = tsad.detect(plant(wave(channels=2), "shape", 900)[0], budget=0)
+    assert {"multiscale_knn", "expected_value"} <= set(result.members)
+    assert "joint" in result.insight.failures and "joint" not in result.members
     assert_one_tight_event(result, 900, 950)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import tsad
-from tests.fieldlike import CASES, heartbeats, load, stamped
+from tsad.datasets.plain_cases import CASES, heartbeats, load, stamped
+from tsad.datasets.scaling_cases import SCALING_CASES
 from tsad.report.wording import sentence
 
 RNG = np.random.default_rng
@@ -21,7 +22,7 @@ def assert_events_are(result, faults, coverage=0.8):
     assert result.flags.sum() <= sum(1.6 * (b - a) + 4 for a, b in faults), spans(result)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "six_alike_odd_beats"])
+@pytest.mark.parametrize("name", sorted(CASES.keys() - {"six_alike_odd_beats", *SCALING_CASES}))
 def test_each_fault_is_one_whole_event_and_there_is_no_other(name):
     table, faults = CASES[name](seed=1)
     assert_events_are(tsad.detect(table), faults)
@@ -49,7 +50,7 @@ def test_stamps_do_not_decide_the_route():
     x = heartbeats(RNG(0), 80, odd=(50,))[0]
     plain, dated = (tsad.detect(data).insight for data in (x, stamped("min", x)))
     assert plain.aggregation.weights == pytest.approx(dated.aggregation.weights, abs=0.02)
-    assert "Alike windows predict" in plain.members["multiscale_knn"]["why"]
+    assert "more than usual, because alike windows" in plain.members["multiscale_knn"]["why"]
 
 
 def test_the_band_is_in_the_input_s_units_and_order():

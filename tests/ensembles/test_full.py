@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.stats import spearmanr
 
 import tsad
 from tests.series import plant, wave
-from tsad.data.recording import Recording
-from tsad.ensembles.context import EnsembleContext
+from tsad.ensembles.full import normal_segments
 
 X = plant(wave(1500, channels=3), "shape", 700)[0]
 
@@ -31,7 +33,8 @@ def test_no_network_is_trained_on_one_channel():
 def test_a_saved_run_is_ranked_again_without_its_networks(result, tmp_path):
     result.save(tmp_path / "run")
     best = tsad.open_run(tmp_path / "run").rerank(ranking="influence", k=1)
-    assert np.corrcoef(best.scores, result.members["multiscale_knn"])[0, 1] > 0.99
+    first = result.insight.rankings["influence"][0]
+    assert spearmanr(best.scores, result.members[first]).statistic > 0.99
 
 
 def test_a_budget_cuts_the_least_valuable_members_first():
@@ -42,7 +45,17 @@ def test_a_budget_cuts_the_least_valuable_members_first():
 
 def test_networks_learn_on_the_cleaned_series_or_on_the_training_rows():
     x = np.arange(1000.0)[:, None]
-    recording, suspicion = Recording.from_segments([x]), (np.abs(x[:, 0] - 500) < 20) * 1.0
-    cleaned = EnsembleContext(recording, [x], None, False, suspicion).normal
-    assert cleaned.cuts == (481,) and not (np.abs(cleaned.values - 500) < 20).any()
-    assert EnsembleContext(recording, [x], 300, False, suspicion).normal.values.max() == 299
+    suspicion = (np.abs(x[:, 0] - 500) < 20) * 1.0
+    before, after = normal_segments([x], 0, suspicion)
+    assert (before.max(), after.min()) == (480, 520)
+    assert np.concatenate(normal_segments([x], 300, suspicion)).max() == 299
+
+
+def test_the_trained_networks_rank_rows_and_raise_no_event(result):
+    np.testing.assert_array_equal(result.flags, result.decision_scores > result.threshold)
+    model = tsad.create("full").fit(X[:680])
+    scores, flags = model.score(X[680:]), model.flag(X[680:])
+    np.testing.assert_array_equal(flags, model.decision_scores(X[680:]) > model.threshold())
+    model.reconstruction_ = replace(model.reconstruction_, typical=0.0)  # Every row looks strange.
+    np.testing.assert_array_equal(model.flag(X[680:]), flags)
+    assert flags[30:60].all() and model.score(X[680:])[~flags].mean() > scores[~flags].mean()

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import tsad
-from tsad.monitoring import first_format, records, state
+from tsad.kernels import records
+from tsad.monitoring import first_format, state
 from tsad.store.archive import read_archive, write_archive
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import tsad
 from tests.series import wave
+from tsad.events.confidence import DOUBTFUL
 from tsad.io.reader import read
 from tsad.runs.peers import compare_peers, with_peers
 
@@ -82,3 +83,11 @@ def test_series_are_matched_by_time_and_channel_name_not_by_place():
     assert list(found) == ["0", "1", "2", "3"] and differing(found.values()) == [3]
     flow = recordings["3"].channels.index("flow")
     assert (found["3"].excess[460:540, flow] > 1).all()
+
+
+def test_an_event_that_only_peers_find_is_not_doubtful():
+    x = fleet(6)
+    alone = tsad.detect(x[:, 1])
+    x[FAULTY, 1] += 6
+    assert not alone.flags[FAULTY].any()
+    assert with_peers(alone, compared(x)[1]).found[0].confidence > DOUBTFUL

@@ -3,6 +3,7 @@ import pytest
 
 import tsad
 from tests.sample_runs import made_up_run, starts
+from tests.series import plant, wave
 from tsad.scoring.scores import FitInfo, Scores
 
 
@@ -91,3 +92,9 @@ def test_marks_are_saved_and_shift_the_weight_to_the_member_that_was_right(run, 
     assert better.found[0].start_row == 3000
     marked.mark(0, None).mark(1, None).save(tmp_path)
     assert tsad.open_run(tmp_path).feedback == {}
+
+
+def test_only_the_ratios_of_the_default_weights_count():
+    result = tsad.detect(plant(wave(1500), "level", 900)[0])
+    tripled = {name: 3 * weight for name, weight in result.insight.aggregation.weights.items()}
+    np.testing.assert_allclose(result.rerank(weights=tripled).scores, result.scores, atol=1e-6)

@@ -26,21 +26,23 @@ def faulty():
     return x, labels
 
 
-def assert_reproduces(decision, threshold, flags, scores):
+def assert_reproduces(decision, threshold, flags, scores, method):
     np.testing.assert_array_equal(decision > threshold, flags)
+    if method == "auto":  # It judges whole peaks, by a curve of their own.
+        return
     agreeing = (scores.astype(float) > threshold) == flags
     np.testing.assert_array_equal(decision[agreeing], scores[agreeing])
 
 
 def assert_run_reproduces(run):
-    assert_reproduces(run.decision_scores, run.threshold, run.flags, run.scores)
+    assert_reproduces(run.decision_scores, run.threshold, run.flags, run.scores, run.method)
 
 
 def assert_model_reproduces(model, data):
     assert model.flag(data, min_confidence=0).any()
     for asked in ((None, None), (0.6, 0), (3, 0), (3, 0.5)):
         decision, flags = model.decision_scores(data, *asked), model.flag(data, *asked)
-        assert_reproduces(decision, model.threshold(asked[0]), flags, model.score(data))
+        assert_reproduces(decision, model.threshold(asked[0]), flags, model.score(data), model.name)
 
 
 @pytest.mark.parametrize(("method", "settings"), METHODS)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tsad.core import curves
 from tsad.datasets.suites import Series, published_measure
 from tsad.detectors.registry import create
 from tsad.metrics.flagged import composite_f1
@@ -17,10 +18,9 @@ from tsad.store.atomic import replacing
 from tsad.types import FloatArray
 
 FAMILIES = {
-    "shapes": ("multiscale_knn",),
-    "expected values": ("expected_value", "deviation"),
-    "channels together": ("joint", "joint_distance", "relation"),
-    "spike and roughness": ("spike", "roughness"),
+    family: tuple(name for name in curves.CURVES if curves.FAMILIES[name] == family)
+    for family in curves.FAMILIES.values()
+} | {
     "zero_shot": ("zero_shot",),
     "CAE-Ensemble": ("cae_ensemble",),
     "networks": ("zero_shot", "cae_ensemble"),
@@ -56,14 +56,16 @@ class Trial:
             }
             if not labels.any():
                 return row
-            row["accuracy"] = self.measure(labels, saved["scores"])
+            row["accuracy"] = accuracy = self.measure(labels, saved["scores"])
             row["composite_f1"] = composite_f1(labels, saved["flags"])
             row["rows_flagged"] = float(saved["flags"][labels].mean())
         row |= self._blame(about["events"])
+        # The scores are not the plain sum, so a family's loss is taken between two sums.
+        whole = self.measure(labels, np.sum(list(parts.values()), axis=0)) if parts else 0.0
         for family, members in FAMILIES.items():
             rest = [part for name, part in parts.items() if name not in members]
             if 0 < len(rest) < len(parts):
-                row[family] = self.measure(labels, np.sum(rest, axis=0))
+                row[family] = accuracy - whole + self.measure(labels, np.sum(rest, axis=0))
         return row
 
     def measure(self, labels: np.ndarray, scores: FloatArray) -> float:

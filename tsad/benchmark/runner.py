@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from tsad.errors import InputError
 from tsad.execution import Executor, Outcome, Shared
 from tsad.io.writing import file_name
 from tsad.store.atomic import WriteError
-from tsad.store.journal import Journal, fingerprint, task_key
+from tsad.store.journal import Journal, fingerprint, identify_settings, task_key
 from tsad.thresholds.named import Rule
 from tsad.thresholds.threshold import Threshold
 
@@ -63,7 +63,9 @@ class Model:
         if self.fitted is None and not self.path.is_file():
             raise InputError("This model cannot be saved as plain data.")
         detector = copy(self.detector)
-        detector.threshold_, detector.sensitivity = cutoff, 1.0
+        # The scores come from the detector's own rule, whatever threshold is put on them.
+        detector.threshold_ = replace(cutoff, rule=detector.threshold_.rule)
+        detector.sensitivity = 1.0
         return detector
 
 
@@ -168,8 +170,9 @@ class Runner:
                 raise
             except InputError:
                 pass  # It is not plain data, which is worth a note only if it is recommended.
+        # The rule for events is not JSON, and the model file holds it.
         alarms = {
-            rule: astuple(cutoff) if isinstance(cutoff, Threshold) else cutoff
+            rule: astuple(replace(cutoff, rule=None)) if isinstance(cutoff, Threshold) else cutoff
             for rule, cutoff in training.alarms.items()
         }
         entry = {"rows": training.rows, "alarms": alarms, "seconds": training.seconds}
@@ -210,6 +213,7 @@ class Runner:
         self, candidate: Candidate, rules: Sequence[Rule], parts: Sequence[Part], extra: Any
     ) -> str:
         settings, files = candidate.create(self.plan.seed).settings, map(self._identity, parts)
+        settings = identify_settings(settings)
         return task_key(candidate.method, settings, rules, list(files), extra, self.plan.reading)
 
     def _identity(self, part: Part) -> tuple[Any, ...]:

@@ -31,6 +31,7 @@ COMMANDS = {
     "bench": "bench",
     "pretrain": "pretrain",
     "study": "study",
+    "calibrate": "calibrate",
     "ui": "ui",
     "list": "listing",
 }

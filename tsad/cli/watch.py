@@ -74,6 +74,11 @@ def command(
         Path | None, _option("Sources", "FILE", "Earlier rows to learn from first.")
     ] = None,
     sensitivity: options.Sensitivity = None,
+    min_confidence: options.MinConfidence = None,
+    policy: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="From tsad calibrate, in place of tsad's own."),
+    ] = None,
     direction: Annotated[
         str | None, typer.Option(metavar="up|down", help="Alert only on this side.")
     ] = None,
@@ -151,7 +156,8 @@ def command(
         if history is not None and not history.is_file():
             raise InputError(f"Cannot read {history}: there is no such file.")
         file, problems = None if str(file) == "-" else file, Problems()
-        settings: dict[str, Any] = {"direction": direction, "feedback": feedback}
+        settings: dict[str, Any] = {"direction": direction, "feedback": feedback, "policy": policy}
+        settings["min_confidence"] = min_confidence or 0.0
         settings |= {} if sensitivity is None else {"sensitivity": sensitivity}
         fleet = Fleet(problems, settings, max_series, Shard.parse(shard or "0/1"))
         if prometheus is not None and query is not None:
@@ -178,7 +184,7 @@ def command(
             service.checkpoints = stack.enter_context(
                 closing(Checkpoints(state, problems, rereads))
             )
-        _check_outputs(service, file, history, feedback)
+        _check_outputs(service, file, history, feedback, policy)
         if metrics_port is not None:
             stack.enter_context(exporter.exposing(service, metrics_host, metrics_port))
         written = service.run(() if history is None else read_history(history, reading, problems))

@@ -171,8 +171,9 @@ class Detector(_Declarative):
     ) -> FloatArray:
         """One value per input row, which exceeds ``threshold()`` exactly where ``flag`` is true.
 
-        They are those of ``score``, except where a rule about whole events overrules a row's own
-        score, as ``min_duration`` does. There they lie at the threshold, or just above it.
+        For most methods they are those of ``score``, but ``auto`` ranks rows by one curve and cuts
+        events from another. Where a rule about whole events overrules a row's own score, as
+        ``min_duration`` does, they lie at the threshold, or just above it.
         """
         scores, flags = _scores_and_flags(self, data, sensitivity, min_confidence)
         return decision_scores(scores, flags, self.threshold(sensitivity))
@@ -356,4 +357,4 @@ def _scores_and_flags(
         scoring.scores, model.sensitivity if sensitivity is None else sensitivity
     )
     flags = confident_flags(flags, scoring, threshold, recording.cuts, least)
-    return recording.to_input(scoring.ranking, threshold.typical), recording.to_input(flags, False)
+    return recording.to_input(scoring.scores, threshold.typical), recording.to_input(flags, False)

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self, TypeVar
 
 from tsad._aliases import with_aliases
@@ -87,20 +88,27 @@ class BaseEnsemble(Detector):
         """Run each member in turn, noting its time or its failure. One always gets to run."""
         done: dict[str, _Value] = {}
         for name, member in members.items():
-            if done and self._seconds_left() <= 0:
-                self.insight_.failures[name] = "The time budget ran out."
-                continue
-            log.info("Running %s", name)
-            started = time.perf_counter()
-            try:
-                done[name] = work(member)
-            except Exception as error:
-                self.insight_.failures[name] = str(error) or type(error).__name__
-            self.insight_.seconds[name] = time.perf_counter() - started
+            if (value := self._attempt(name, partial(work, member), bool(done))) is not None:
+                done[name] = value
         if not done:
             reason = next(iter(self.insight_.failures.values()), "There are none.")
             raise InputError(f"No member of {self.name} could run: {reason}")
         return done
+
+    def _attempt(self, name: str, work: Callable[[], _Value], spare: bool = True) -> _Value | None:
+        """Do a member's work and note its time, or why not. A ``spare`` one needs time left."""
+        if spare and self._seconds_left() <= 0:
+            self.insight_.failures[name] = "The time budget ran out."
+            return None
+        log.info("Running %s", name)
+        started = time.perf_counter()
+        try:
+            return work()
+        except Exception as error:
+            self.insight_.failures[name] = str(error) or type(error).__name__
+            return None
+        finally:
+            self.insight_.seconds[name] = time.perf_counter() - started
 
     def _fit_members(
         self, members: Mapping[str, Detector], segments: Segments

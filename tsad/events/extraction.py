@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from tsad.core.policy import read_policy
 from tsad.data.recording import Recording
 from tsad.data.timeaxis import TimeAxis
 from tsad.events.departure import Departure, measure_departure
 from tsad.events.diagnosis import diagnose
-from tsad.events.kinds import Kind
+from tsad.events.kinds import Kind, kind_from_curves
 from tsad.events.spans import event_spans, span_peaks
 from tsad.scoring.aggregation import AggregationConfig
 from tsad.scoring.normalise import Normaliser
@@ -67,13 +68,20 @@ def find_events(
         scoring, spans, aggregation or AggregationConfig(), rankings or {}
     )
     strengths = span_peaks(scoring.scores, spans).tolist()
-    events = []
-    for span, rows, strength, found, share in zip(
-        spans.tolist(), input_rows, strengths, diagnoses, shares, strict=True
+    events, kinds = [], _told_kinds(scoring, spans)
+    for span, rows, strength, found, told, share in zip(
+        spans.tolist(),
+        input_rows,
+        strengths,
+        diagnoses,
+        kinds,
+        shares,
+        strict=True,
     ):
+        kind = told or found.kind
         length = found.view[1] - found.view[0]
         channels = _foremost(
-            recording.channels, found.blame, _CHANNEL_SHARE, 1 + (found.kind == "relation")
+            recording.channels, found.blame, _CHANNEL_SHARE, 1 + (kind == "relation")
         )
         lead = recording.channels.index(channels[0])
         events.append(
@@ -84,7 +92,7 @@ def find_events(
                 oldest_row=int(rows[0]),
                 newest_row=int(rows[-1]),
                 score=strength,
-                kind=found.kind,
+                kind=kind,
                 channels=channels,
                 members=_foremost(names, share, _MEMBER_SHARE),
                 view=found.view,
@@ -125,6 +133,18 @@ def _flagged_spans(recording: Recording, flags: BoolArray) -> tuple[IntArray, li
     edges = np.searchsorted(recording.position[rows], spans)
     held = edges[:, 1] > edges[:, 0]
     return spans[held], [rows[first:last] for first, last in edges[held].tolist()]
+
+
+def _told_kinds(scoring: Scores, spans: IntArray) -> list[Kind | None]:
+    """What the core's tests tell of each span. Other methods have members of the same names."""
+    if not scoring.members.keys() >= {"surprise", "stuck"}:
+        return [None] * len(spans)
+    least = read_policy().weights.least_surprise
+    peaks = np.transpose([span_peaks(curve, spans) for curve in scoring.members.values()])
+    return [
+        kind_from_curves(dict(zip(scoring.members, own, strict=True)), least)
+        for own in peaks.tolist()
+    ]
 
 
 def _member_shares(

@@ -236,7 +236,7 @@ class Feedback:
         return scores.scores + np.maximum(scores.scores - typical, 0) * (after / before - 1)
 
     def residuals(self, recording: Recording, scores: Scores) -> Residuals:
-        from tsad.expectation.band import estimate_band
+        from tsad.core.band import estimate_band
 
         band = scores.band or estimate_band(recording)
         return Residuals(recording.values, band.expected, self.spread)

@@ -3,10 +3,12 @@
 Every function works on many windows at once, with time along the last axis.
 """
 
+from collections.abc import Mapping
 from typing import Literal, get_args
 
 import numpy as np
 
+from tsad.core.curves import from_surprise
 from tsad.types import BoolArray, FloatArray, IntArray
 
 Kind = Literal["spike", "level", "variance", "shape", "flat", "relation"]
@@ -19,6 +21,40 @@ _SPIKE_ROWS = 3
 _SPIKE_HEIGHT = 10.0  # Times the usual squared error; noise alone rarely gets there.
 _SHORTEST_FLAT = 6
 _END_ROWS = 4
+
+
+def kind_from_curves(peaks: Mapping[str, float], least_surprise: float) -> Kind | None:
+    """The kind that the tests of ``auto`` tell, or ``None`` if they leave it to ``classify``.
+
+    ``peaks`` holds each curve's highest value in an event, and ``least_surprise`` is the policy's.
+    """
+    limit = from_surprise(1.0, least_surprise)
+
+    def raised(*names: str) -> bool:
+        return any(peaks.get(name, 0.0) >= limit for name in names)
+
+    if raised("stuck"):
+        return "flat"
+    if raised("relation", "joint") and not raised("expected_value", "spike", "roughness"):
+        return "relation"
+    return None
+
+
+def kind_so_far(peaks: Mapping[str, float], least_surprise: float, sudden: bool) -> Kind:
+    """The kind of an incident at its alert, when no rows after it can be compared.
+
+    A ``sudden`` change is a spike, since its first row cannot tell how long it will last.
+    """
+    if kind := kind_from_curves(peaks, least_surprise):
+        return kind
+    strongest = max(("expected_value", "spike", "roughness"), key=peaks.__getitem__)
+    if peaks[strongest] < from_surprise(1.0, least_surprise):
+        strongest = (
+            "deviation" if peaks["deviation"] > peaks["multiscale_knn"] else "multiscale_knn"
+        )
+    if strongest in ("roughness", "multiscale_knn"):
+        return "variance" if strongest == "roughness" else "shape"
+    return "spike" if sudden or strongest == "spike" else "level"
 
 
 def core_of(error: FloatArray, usual: FloatArray) -> BoolArray:

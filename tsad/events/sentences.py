@@ -63,7 +63,7 @@ def describe_event(recording: Recording, event: Event) -> str:
         duration = count(rows, "month") if 28 <= step / _DAY <= 31 else _length(took + step)
         share = (found.row - event.span[0]) / max(rows - 1, 1)
         at = stamps.values[0] + np.timedelta64(round(share * took / step) * round(step), "s")
-        when = _time_of_season(_wall_clock(at), found.seasons, step)
+        when = time_of_season(_wall_clock(at), found.seasons, step)
     if found.since is not None:
         rise, usual = (
             _amount(value - found.since, unit) for value in (found.observed, found.expected)
@@ -85,7 +85,7 @@ def describe_impact(recording: Recording, event: Event) -> str:
     return "+" * (impact > 0) + _amount(impact, units.get(event.channels[0], ""))
 
 
-def _time_of_season(at: datetime, seasons: tuple[str, ...], step: float) -> str:
+def time_of_season(at: datetime, seasons: tuple[str, ...], step: float) -> str:
     """Such as "Wednesday 11:00", with only the parts that the expected value depends on."""
     weekday = "%A" if "weekly" in seasons else ""
     hour = "%H:%M" if "daily" in seasons and step < _DAY else ""

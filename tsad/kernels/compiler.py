@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from tsad.kernels.shared import register_shared
 from tsad.kernels.sources import source_digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -58,3 +59,6 @@ class _Announcer(event.Listener):
 
 
 event.register("numba:compile", _Announcer())
+
+
+register_shared()

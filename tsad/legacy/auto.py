@@ -95,7 +95,7 @@ class AutoV2(AutoV1):
 
     @property
     def _rule(self) -> Delineation | None:
-        return self.insight_.delineation
+        return self.threshold_.rule
 
     def _score(self, recording: Recording) -> Scores:
         found = self.expert_.expect(recording.select(self.columns_))

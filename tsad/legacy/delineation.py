@@ -64,10 +64,12 @@ class Delineation:
     ) -> tuple[Scores, Threshold]:
         """Cut events from a new weighted sum of a run's members."""
         joined = Scores(scores, dict(members))
-        rule = self.trusting(used_members).fitted(joined, frozen=False)
-        return rule(joined), rule.threshold(min_rows)
+        rule = self._trusting(used_members)._fitted(joined)
+        limit = rule.typical + rule.rise
+        threshold = Threshold(rule.typical, limit, rule.radius, _FLANK_SHARE, True, min_rows)
+        return rule(joined), replace(threshold, rule=self)
 
-    def fitted(self, joined: Scores, frozen: Literal[False]) -> "Delineation":
+    def _fitted(self, joined: Scores) -> "Delineation":
         """With a threshold that is relative to the series' strongest score."""
         normal = joined.scores[: self.normal_rows]
         typical, low = np.quantile(normal, [0.5, 0.25]).tolist()
@@ -77,7 +79,7 @@ class Delineation:
         if self.normal_rows:
             usual = float(np.quantile(normal, 0.99)) - typical
             rise = max(rise, min(usual, _MOST_OF_STRONGEST * strongest))
-        return replace(self, typical=typical, rise=max(rise, _LEAST_RISE), frozen=frozen)
+        return replace(self, typical=typical, rise=max(rise, _LEAST_RISE), frozen=False)
 
     def _strongest(self, joined: Scores) -> float:
         """The highest score, apart from that of a lone glitch, which would dwarf every fault."""
@@ -87,7 +89,7 @@ class Delineation:
         near = moving_max(glitches, min(self.radius, len(glitches) // 20))
         return float(joined.scores[~near].max())
 
-    def trusting(self, members: Sequence[str]) -> "Delineation":
+    def _trusting(self, members: Sequence[str]) -> "Delineation":
         """For a sum of only these members. Each may confirm an event, and no other marks one."""
         bars = {name: min(self.bars.get(name, np.inf), _USUAL_BAR) for name in members}
         kept = {name: bar for name, bar in self.bars.items() if name in members and bar < np.inf}
@@ -101,10 +103,6 @@ class Delineation:
     @property
     def reach(self) -> int:
         return 2 * self.radius + 4 * LONGEST_GAP
-
-    def threshold(self, min_rows: int) -> Threshold:
-        limit = self.typical + self.rise
-        return Threshold(self.typical, limit, self.radius, _FLANK_SHARE, True, min_rows)
 
     def __call__(self, joined: Scores, barred: BoolArray | None = None) -> Scores:
         """The scores with every event's rows above the threshold, and all others below it.

@@ -5,13 +5,17 @@ import json
 import math
 from typing import Any
 
+from tsad.events.confidence import DOUBTFUL
 from tsad.events.sentences import describe
 
 Alert = dict[str, Any]
 
 
 def firing(series: str, time: Any, row: int, score: float, kind: str, **details: Any) -> Alert:
-    """Its ``id`` follows from what happened when, so a replay gives the same one."""
+    """Its ``id`` follows from what happened when, so a replay gives the same one.
+
+    Without a ``confidence``, it is a plain fact, such as a silence.
+    """
     name = _digest(series, time, kind == "silence")
     return {
         "status": "firing",
@@ -27,6 +31,7 @@ def firing(series: str, time: Any, row: int, score: float, kind: str, **details:
         "message": details["message"],
         "id": name,
         "incident": name,
+        "confidence": round(details.get("confidence", 1.0), 3),
     }
 
 
@@ -39,7 +44,13 @@ def resolved(alert: Alert, time: Any, row: int, message: str, **changes: float) 
 
 def readable(alert: Alert) -> str:
     series = f"{alert['series']}: " if alert["series"] not in ("", *alert["channels"]) else ""
-    return f"{alert['time']}  {alert['status'].upper():8}  {series}{alert['message']}"
+    confidence = alert.get("confidence", 1.0) if alert["status"] == "firing" else 1.0
+    doubt = (
+        ""
+        if confidence == 1
+        else f"  ({confidence:.0%} sure{', doubtful' * (confidence < DOUBTFUL)})"
+    )
+    return f"{alert['time']}  {alert['status'].upper():8}  {series}{alert['message']}{doubt}"
 
 
 def number(value: float) -> float | None:

@@ -217,10 +217,11 @@ class Alertmanager(Webhook):
         alert = shown.ending if shown.ending and over else shown.alert
         end = max(shown.until, now if shown.ending else now + 4 * self.resend)
         instant, _, timing = read_time(str(shown.alert["time"]))
-        notes = ("id", "time", "score", "direction", "observed", "expected")
+        notes = ("id", "time", "score", "direction", "observed", "expected", "confidence")
         return {
             "labels": _labels(alert),
-            "annotations": {"summary": alert["message"]} | {key: str(alert[key]) for key in notes},
+            "annotations": {"summary": alert["message"]}
+            | {key: str(alert[key]) for key in notes if key in alert},
             "startsAt": _stamp(min(instant, now) if timing == "zoned" and instant > 0 else now),
             "endsAt": _stamp(end),
         }

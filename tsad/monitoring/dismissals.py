@@ -10,7 +10,7 @@ import numpy as np
 
 from tsad.data import names
 from tsad.errors import InputError
-from tsad.events.feedback import Feedback
+from tsad.events.feedback import Feedback, Pattern
 from tsad.events.signature import Residuals
 from tsad.types import FloatArray
 
@@ -35,22 +35,21 @@ def read_feedback(source: Any) -> Feedback:
     return found
 
 
-def is_dismissed(
+def pattern_like(
     feedback: Feedback, series: str, channels: Sequence[str], incident: FloatArray
-) -> bool:
-    """Whether an incident so far, ``(rows, observed and expected, channels)``, is a false alarm."""
+) -> Pattern | None:
+    """The marked stretch that an incident, ``(rows, observed and expected, channels)``, is like."""
     places = [names.match(name, channels) for name in feedback.channels]
     if len(channels) == 1 and not any(at is not None for at in places):
         places = [0 if len(places) == 1 or name == series else None for name in feedback.channels]
     if all(at is None for at in places):
         logging.getLogger("tsad").warning("The feedback is about other channels, and is not used.")
-        return False
+        return None
     if len(incident) > LONGEST or len(set(places) - {None}) < len(channels):
-        return False
+        return None
     residual = np.zeros((len(incident) + 2, len(places)))
     for column, at in enumerate(places):
         if at is not None:
             residual[1:-1, column] = np.nan_to_num(incident[:, 0, at] - incident[:, 1, at])
     residuals = Residuals(residual, np.zeros_like(residual), feedback.spread)
-    pattern = feedback.nearest(residuals.signature((1, len(incident) + 1)), ongoing=True)
-    return pattern is not None and not pattern.real
+    return feedback.nearest(residuals.signature((1, len(incident) + 1)), ongoing=True)

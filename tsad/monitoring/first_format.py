@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tsad.monitoring.records import Records, record, unpack
+from tsad.kernels.records import Records, record, unpack
 from tsad.monitoring.timekeeping import LEAP_STEPS, TIME
 
 _FIRST_ROWS, _MOST_RELATED = 48, 64

@@ -64,7 +64,7 @@ class Fleet:
 
     def __post_init__(self) -> None:
         checked = Monitor(**self.settings)
-        self.settings = self.settings | {"feedback": checked.feedback}
+        self.settings = self.settings | {"feedback": checked.feedback, "policy": checked.policy}
         self.threshold = checked.threshold
         self._due: list[tuple[float, str]] = []
         self._silent: dict[str, None] = {}

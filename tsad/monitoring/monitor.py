@@ -4,17 +4,21 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from statistics import NormalDist
 from typing import Any, Literal, Self
 
 import numpy as np
 
+from tsad.core.expectation import SIGNS
+from tsad.core.live import state as live
+from tsad.core.live.incidents import compiled_rule
+from tsad.core.live.refit import refit
+from tsad.core.policy import Policy, read_policy
 from tsad.data import names
-from tsad.data.read_log import count, listing
+from tsad.data.read_log import count
 from tsad.errors import InputError
-from tsad.events.kinds import KINDS
-from tsad.events.sentences import describe
-from tsad.monitoring import alerts, calibration, engine, records, saved_state, state
+from tsad.events.confidence import checked_min_confidence
+from tsad.kernels import records
+from tsad.monitoring import engine, saved_state, state, wording
 from tsad.monitoring.alerts import Alert
 from tsad.monitoring.rows import (
     Timing,
@@ -23,7 +27,6 @@ from tsad.monitoring.rows import (
     read_times,
     split_columns,
     time_value,
-    wall_clock,
 )
 from tsad.monitoring.saved_state import SavedLayout
 from tsad.store.archive import read_archive, write_archive
@@ -32,7 +35,6 @@ from tsad.types import BoolArray, FloatArray, IntArray
 
 Direction = Literal["up", "down"] | None
 
-_SIGNS = {None: 0, "up": 1, "down": -1}
 _MOST_CHANNELS = 2000
 
 
@@ -43,7 +45,7 @@ class Answer:
     rows: IntArray
     """Counted from the first row that was pushed."""
     scores: FloatArray
-    """Minus log10 of the chance of a row this strange."""
+    """How strange each row is. Above the monitor's ``threshold``, it raises an alert."""
     flags: BoolArray
     alerts: list[Alert]
     skipped: BoolArray
@@ -65,10 +67,12 @@ class Monitor:
         name: The ``series`` of the alerts.
         channels: Their names. Needed only if the first push is one bare row of several channels.
         feedback: A reviewed run or a model made from one, or the path of either. Incidents like a
-            dismissed event are not raised.
+            dismissed event are not raised, and the verdicts refine the confidence of the others.
+        min_confidence: An alert waits until its incident has this chance of being real.
+        policy: A file from ``tsad calibrate``, in place of tsad's own.
     """
 
-    warm_up = state.WARM_UP
+    warm_up = live.WARM_UP
     """No alert is raised in a channel's first this many rows."""
 
     def __init__(
@@ -79,6 +83,8 @@ class Monitor:
         name: str = "",
         channels: Sequence[str] | None = None,
         feedback: Any = None,
+        min_confidence: float = 0.0,
+        policy: str | PathLike[str] | Policy | None = None,
     ) -> None:
         if not isinstance(sensitivity, int | float | np.number) or not 0.01 <= sensitivity <= 100:
             raise InputError(f"The sensitivity must be from 0.01 to 100, not {sensitivity!r}.")
@@ -90,8 +96,13 @@ class Monitor:
             feedback = read_feedback(feedback)
         self.sensitivity, self.direction = float(sensitivity), direction
         self.name, self.feedback = str(name), feedback
-        self.threshold = calibration.THRESHOLD / math.sqrt(sensitivity)
+        self.threshold = engine.THRESHOLD / math.sqrt(sensitivity)
         """The score that raises an alert."""
+        self.min_confidence = least = checked_min_confidence(min_confidence, 0.0)
+        self.policy = policy if isinstance(policy, Policy) else read_policy(policy)
+        self._rule, self._sign = compiled_rule(self.policy), SIGNS[direction]
+        self._least_odds = math.log(least + 1e-300) - math.log(1 - least + 1e-300)
+        self._least_odds -= feedback.log_odds() if feedback is not None else 0.0
         self.channels: tuple[str, ...] = ()
         self.timing: Timing | None = None
         self.alert: Alert | None = None
@@ -142,16 +153,19 @@ class Monitor:
         values = np.require(values, float, ["C", "W"])
         scores, flags = np.empty(size), np.empty(size, dtype=bool)
         raised: list[Alert] = []
-        at, sign, local = 0, _SIGNS[self.direction], timing == "local"
+        settings = self.sensitivity, self._least_odds, self._sign, recount, timing == "local"
+        at = 0
         while at < size:
-            known = values[: at + 1] if self._held else values
-            at = engine.advance(
-                *self._arrays, known, times, scores, flags, at, self._limit, sign, recount, local
-            )
-            if bool(self._record["firing"]) != (self.alert is not None) or self._held:
-                if scores[at - 1] >= 0 and (alert := self._change(times[at - 1], scores[at - 1])):
+            pending = self._held or (self.alert and not self._incident["firing"])
+            known = values[: at + 1] if pending else values
+            given: Any = (*self._arrays, *self._rule, known, times, scores, flags, at, *settings)
+            at, due = engine.advance(*given)
+            if bool(self._incident["firing"]) != (self.alert is not None) or self._held:
+                if scores[at - 1] >= 0 and (alert := self._change(times[at - 1])):
                     raised.append(alert)
                 flags[at - 1] &= self.alert is not None
+            if due:
+                self._fit(self._records)
         skipped = scores < 0
         if self.rows - first == size:
             numbers = np.arange(first, first + size)
@@ -198,6 +212,9 @@ class Monitor:
         if old is not None:
             places = {known[name]: at for at, name in enumerate(self.channels) if name in known}
             state.carry_over(old, self._records, places)
+        if self.alert and self.alert["channels"][0] not in self.channels:
+            for name in ("firing", "age", "calm", "marked"):
+                self._incident[name] = 0
 
     def band(self) -> dict[str, dict[str, float]]:
         """For each channel past its warm-up: ``observed``, ``expected``, ``lower`` and ``upper``.
@@ -206,14 +223,17 @@ class Monitor:
         """
         return {
             name: {key: float(record[key]) for key in ("observed", "expected", "lower", "upper")}
-            for name, record in zip(self.channels, getattr(self, "_channels", ()), strict=True)
-            if record["rows"] >= state.WARM_UP
+            for name, record in zip(
+                self.channels, self._channels if self.channels else (), strict=True
+            )
+            if record["rows"] >= live.WARM_UP
         }
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write all that the monitor knows, as plain data. A failed write leaves the old file."""
         settings = {"sensitivity": self.sensitivity, "direction": self.direction, "name": self.name}
-        content = {"settings": settings | {"feedback": self.feedback}, "state": self.snapshot()}
+        more = {"feedback": self.feedback, "min_confidence": self.min_confidence}
+        content = {"settings": settings | more | {"policy": self.policy}, "state": self.snapshot()}
         content["layout"] = saved_state.describe()
         with replacing(path) as scratch:
             write_archive(scratch, "monitor", state.FORMAT, content)
@@ -243,8 +263,8 @@ class Monitor:
     def restore(self, snapshot: dict[str, Any], layout: SavedLayout = saved_state.CURRENT) -> Self:
         """Go on from a ``snapshot``, whose records were stored in this ``layout``."""
         if snapshot["channels"]:
-            self._allocate(snapshot["channels"], layout.block(snapshot))
-            state.check(self._channels)
+            self._allocate(snapshot["channels"], layout.block(snapshot, self._fit))
+            live.check(self._records)
         self.timing, self.alert = snapshot["timing"], snapshot["alert"]
         self._named, self._began, self._held = (snapshot[key] for key in ("named", "began", "held"))
         return self
@@ -260,9 +280,8 @@ class Monitor:
         self._memory, self._records = memory, records.unpack(memory, state.LAYOUT, shapes)
         self._arrays = tuple(self._records.values())
         self._time, self._record = self._records["time"][0], self._records["series"][0]
-        self._channels = self._records["channels"]
+        self._channels, self._incident = self._records["channels"], self._records["incident"][0]
         self.channels = tuple(map(str, channels))
-        self._limit = -NormalDist().inv_cdf(10**-self.threshold / len(channels))
 
     def _values(self, rows: Any, columns: dict[str, Any] | None) -> tuple[FloatArray, list[str]]:
         """The values as ``(rows, channels)``, in the monitor's order, and their names."""
@@ -288,69 +307,28 @@ class Monitor:
             keys = [one] if values.shape[1] == 1 else [f"ch{at}" for at in range(values.shape[1])]
         return values, keys
 
-    def _change(self, time: FloatArray, score: float) -> Alert | None:
+    def _fit(self, state_records: records.Records) -> None:
+        refit(state_records, self.policy, self._rule[0], self._sign)
+
+    def _change(self, time: FloatArray) -> Alert | None:
         instant, clock, row = float(time[0]), float(time[1]), self.rows - 1
-        if not self._record["firing"]:
-            self._held = []
-            return self.alert and self._resolve(self.alert, instant, clock, row)
+        when = time_value(instant, clock, self.timing or "rows")
+        if not self._incident["firing"]:
+            self._held, ended, self.alert = [], self.alert, None
+            return ended and wording.ending(ended, self._view(), when, instant, clock, self._began)
+        learned = 0.0
         if self.feedback is not None:
-            from tsad.monitoring.dismissals import is_dismissed
+            from tsad.monitoring.dismissals import pattern_like
 
             self._held.append(np.stack([self._channels["observed"], self._channels["expected"]]))
-            if is_dismissed(self.feedback, self.name, self.channels, np.array(self._held)):
+            like = pattern_like(self.feedback, self.name, self.channels, np.array(self._held))
+            if like is not None and not like.real:
                 return None
-            self._held = []
-        return self._fire(instant, clock, row, float(score))
-
-    def _fire(self, instant: float, clock: float, row: int, score: float) -> Alert:
-        incidents = self._channels["incident"]
-        involved = np.flatnonzero((incidents["open"] != 0) & (incidents["muted"] == 0))
-        order = sorted(involved.tolist(), key=lambda at: -incidents["peak"][at])
-        lead, channels = self._channels[order[0]], [self.channels[at] for at in order]
-        kind = KINDS[lead["incident"]["kind"]]
-        observed, expected = float(lead["observed"]), float(lead["expected"])
-        moved = kind in ("spike", "level") or not lead["lower"] <= observed <= lead["upper"]
-        direction = self.direction or (("up" if observed > expected else "down") if moved else "")
-        when = None
-        if lead["best"] >= state.DAY:
-            when = wall_clock(clock).strftime("%A" if lead["step"] > 80_000 else "%A %H:%M")
-        subject = self._subject(order[0])
-        message = describe(subject, observed, expected, when, kind=kind, direction=direction)
+            self._held, learned = [], self.feedback.log_odds(like)
         self._began = instant, row
-        self.alert = alerts.firing(
-            self.name,
-            time_value(instant, clock, self.timing or "rows"),
-            row,
-            score,
-            kind,
-            channels=channels,
-            direction=direction,
-            observed=observed,
-            expected=expected,
-            message=message + (f"; also {listing(channels[1:])}" if channels[1:] else ""),
-        )
+        self.alert = wording.beginning(self._view(), when, clock, self.direction, learned)
+        self._channels["leading"] = [name == self.alert["channels"][0] for name in self.channels]
         return dict(self.alert)
 
-    def _resolve(self, alert: Alert, instant: float, clock: float, row: int) -> Alert:
-        self.alert, name = None, alert["channels"][0]
-        when = time_value(instant, clock, self.timing or "rows")
-        if name not in self.channels:
-            return alerts.resolved(alert, when, row, f"{name} is gone, and is no longer watched")
-        at = self.channels.index(name)
-        lead = self._channels[at]
-        lasted = count(row - self._began[1], "row")
-        if not math.isnan(clock) and instant > self._began[0]:
-            lasted = alerts.duration(instant - self._began[0])
-        outcome = "is taken as the new normal" if lead["accepted"] else "is back to normal"
-        return alerts.resolved(
-            alert,
-            when,
-            row,
-            f"{self._subject(at)} {outcome} after {lasted}",
-            score=round(self.score, 3),
-            observed=lead["observed"],
-            expected=lead["expected"],
-        )
-
-    def _subject(self, at: int) -> str:
-        return ("the rise of " if self._channels[at]["counter"] else "") + self.channels[at]
+    def _view(self) -> wording.View:
+        return wording.View(self.name, self.channels, self._records, self.policy)

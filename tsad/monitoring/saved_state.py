@@ -1,12 +1,13 @@
 """The description that is stored with monitors' states, and the reading of a state by it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from tsad.monitoring import first_format, records, state
+from tsad.kernels import records
+from tsad.monitoring import first_format, first_learning, state
 
 
 @dataclass(frozen=True)
@@ -28,20 +29,28 @@ class SavedLayout:
         types = {name: records.from_description(one) for name, one in description["types"].items()}
         return cls(description["version"], types)
 
-    def block(self, snapshot: Mapping[str, Any]) -> np.ndarray:
-        """A monitor's stored records, as a block of bytes in today's layout."""
+    def block(
+        self, snapshot: Mapping[str, Any], fit: Callable[[records.Records], object]
+    ) -> np.ndarray:
+        """A monitor's stored records, as a block of bytes in today's layout.
+
+        A state of the first format has to be ``fit`` to what it kept.
+        """
         memory, channels = snapshot["memory"], len(snapshot["channels"])
         if self is CURRENT:
             return np.require(memory, np.uint8, ["C", "W", "A"])
-        if self.version == 1:
-            stored = first_format.read(memory, channels)
-        else:
-            stored = records.unpack(memory, self.types, snapshot["shapes"])
         shapes = state.shapes(channels)
         block = np.zeros(records.block_size(state.LAYOUT, shapes), np.uint8)
-        for name, target in records.unpack(block, state.LAYOUT, shapes).items():
-            if name in stored:
-                records.copy_by_name(stored[name], target)
+        targets = records.unpack(block, state.LAYOUT, shapes)
+        if self.version == 1:
+            first_learning.convert(old := first_format.read(memory, channels), targets)
+            if targets["series"]["rows"][0]:
+                fit(targets)
+            first_learning.resume(old, targets)
+            return block
+        stored = records.unpack(memory, self.types, snapshot["shapes"])
+        for name in targets.keys() & stored.keys():
+            records.copy_by_name(stored[name], targets[name])
         return block
 
 

@@ -10,7 +10,7 @@ import math
 from typing import Any
 
 from tsad.kernels.compiler import kernel
-from tsad.monitoring.records import record
+from tsad.kernels.records import record
 
 LEAP_STEPS = 5
 """A gap of more steps than this is a leap, which is either an outage or a wrong clock."""

@@ -17,7 +17,7 @@ Group = Literal["channel", "score", "member"]
 MOST_CHANNELS = 4
 """A series with more channels shows some of them, and a heat map of all."""
 
-_MOST_MEMBERS = 12
+_MOST_MEMBERS = 18
 
 
 @dataclass(frozen=True, eq=False)

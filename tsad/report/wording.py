@@ -8,6 +8,7 @@ import numpy as np
 from tsad.data.read_log import count
 from tsad.events.confidence import DOUBTFUL
 from tsad.events.extraction import Event
+from tsad.events.rules import has_core_rule
 from tsad.events.sentences import describe_event, describe_impact
 from tsad.runs.closest import closest_stretch, lacks_normal_rows
 from tsad.runs.learning import near_misses
@@ -251,6 +252,11 @@ def aggregation_sentence(run: Run) -> str:
         else f" ({aggregation.normalisation} normalisation)"
     )
     weighted = "weighted " if aggregation.weights else ""
+    if has_core_rule(run.cutoff):
+        return (
+            f"Events are cut from the weighted sum of {which}. Their rows score above 1, "
+            "the higher the surer, and other rows keep the order of that sum."
+        )
     return f"The score is the {weighted}{aggregation.combination} of {which}{scaled}."
 
 
@@ -260,6 +266,7 @@ def trust_sentence(run: Run) -> str:
         name: row["weight"]
         for name, row in member_table(run).items()
         if row.get("used") and row.get("weight", 0) > 0
+        if name != "stuck"  # It is 0 in nearly every row, so its weight is on another scale.
     }
     if len(set(weighed.values())) < 2 and len(weighed) == len(run.scoring.members):
         return ""

@@ -12,8 +12,9 @@ from tsad.detectors.ensemble import BaseEnsemble
 from tsad.detectors.registry import create
 from tsad.errors import InputError
 from tsad.events.confidence import checked_min_confidence
+from tsad.events.rules import has_core_rule
 from tsad.runs.learning import unlearned
-from tsad.runs.rerank import weight_unit
+from tsad.runs.rerank import carried_aggregation, weight_unit
 from tsad.store.run import Run
 from tsad.types import BoolArray
 
@@ -79,9 +80,14 @@ def fit_run(run: Run) -> Detector:
     if first.original is None or (aggregation := first.insight.aggregation) is None:
         detector.fit(data)
     elif isinstance(detector, BaseEnsemble):
-        unit = weight_unit(run, aggregation)
-        weights = {name: aggregation.weights.get(name, 1.0) / unit for name in run.scoring.members}
-        detector.fit(data, aggregation=replace(aggregation, weights=weights))
+        detector.fit(data)
+        own, was = detector.insight_.aggregation, first.original.cutoff
+        if own and has_core_rule(detector.threshold_) and not has_core_rule(was):
+            detector._reaggregate(carried_aggregation(run, own))
+        else:
+            unit, weights = weight_unit(run, aggregation), aggregation.weights
+            weights = {name: weights.get(name, 1.0) / unit for name in run.scoring.members}
+            detector._reaggregate(replace(aggregation, weights=weights))
     else:
         raise InputError(f"A {run.method} model cannot be aggregated anew; reset the run first.")
     if learned is not None:

@@ -18,9 +18,11 @@ import pandas as pd
 from tsad.data.recording import Recording
 from tsad.detectors.experts.options import EventOptions
 from tsad.detectors.registry import create
+from tsad.events.rules import has_core_rule
 from tsad.kernels.windows import runs
 from tsad.runs.fleet import axis_of, step_of
 from tsad.store.run import Run
+from tsad.thresholds.threshold import Threshold
 from tsad.types import BoolArray, FloatArray, IntArray
 
 MEMBER = "peers"
@@ -97,7 +99,10 @@ def with_peers(run: _Run, peers: PeerComparison) -> _Run:
     if run.settings.get("ignore"):  # Joining stretches may have reached across one.
         apart &= ~_ignored(run)
     typical, scoring = run.cutoff.typical, run.scoring
-    curve = typical + strength * (run.threshold - typical)
+    curve = raised = typical + strength * (run.threshold - typical)
+    if has_core_rule(run.cutoff):
+        # The core's members are 0 in ordinary rows, and its scores say how sure an event is.
+        curve, raised = curve * apart, np.maximum(curve, _as_sure(strength, run.cutoff))
     blame = scoring.channels
     if blame is not None:
         blame = np.where(apart[:, None], excess * max(float(blame.max()), 1.0), blame)
@@ -111,7 +116,7 @@ def with_peers(run: _Run, peers: PeerComparison) -> _Run:
         )
     scoring = replace(
         scoring,
-        scores=np.where(apart, np.maximum(curve, scoring.scores), scoring.scores),
+        scores=np.where(apart, np.maximum(raised, scoring.scores), scoring.scores),
         members=run.member_scores | {MEMBER: curve},
         channels=blame,
         band=band,
@@ -119,6 +124,12 @@ def with_peers(run: _Run, peers: PeerComparison) -> _Run:
     members = run.insight.members | {MEMBER: {"why": "It raises rows unlike the sibling series'."}}
     notes = [*run.insight.notes, *(f"Throughout, {words}." for words in peers.traits)]
     return replace(run, scoring=scoring, insight=replace(run.insight, notes=notes, members=members))
+
+
+def _as_sure(heights: FloatArray, cutoff: Threshold) -> FloatArray:
+    """The scores to which ``cutoff`` gives the odds that a plain threshold gives these heights."""
+    odds = np.exp(Threshold.log_odds - cutoff.log_odds) * heights
+    return cutoff.typical + (cutoff.limit - cutoff.typical) * odds ** (1 / cutoff.steepness)
 
 
 def peer_verdict(run: Run, peers: PeerComparison, listed: list[int]) -> tuple[float, str]:

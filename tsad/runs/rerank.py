@@ -10,6 +10,7 @@ import numpy as np
 
 from tsad.errors import InputError
 from tsad.events.confidence import checked_min_confidence
+from tsad.events.rules import has_core_rule
 from tsad.runs.learning import unlearned, with_feedback
 from tsad.scoring.aggregation import AggregationConfig, Aggregator
 from tsad.scoring.normalise import normalise
@@ -114,7 +115,7 @@ def _aggregated(run: _Run, aggregation: AggregationConfig | None, original: Orig
     if not run.scoring.members:
         raise InputError(f"{run.method} has no members to re-rank; only its threshold can change.")
     scoring, cutoff = _rescored(run, aggregation, original.cutoff)
-    state = Original(scoring.scores, cutoff, aggregation, scoring.unconfirmed)
+    state = Original(scoring.scores, cutoff, aggregation, scoring.unconfirmed, scoring.log_odds)
     return replace(run.restored(state), original=original)
 
 
@@ -125,11 +126,9 @@ def _rescored(
     members, rankings = run.scoring.members, run.insight.rankings
     aggregator = Aggregator.fit(members, aggregation, rankings)
     scores, unit = aggregator(members), weight_unit(run, aggregation)
-    if aggregation.keeps_scale and (rule := run.insight.delineation) is not None:
+    if aggregation.keeps_scale and (rule := first.rule) is not None:
         scores = replace(aggregator, weights=aggregator.weights / unit)(members)
-        joined = Scores(scores, members)
-        rule = rule.trusting(aggregator.members).fitted(joined, frozen=False)
-        return rule(joined), rule.threshold(first.min_rows)
+        return rule.redecide(scores, members, aggregator.members, first.min_rows)
     if aggregation.keeps_scale and first.peak_radius:
         cutoff = Threshold.from_contrast(scores / unit, normal=False, peak_radius=first.peak_radius)
         return Scores(scores), replace(
@@ -145,14 +144,45 @@ def _rescored(
         scores, members, aggregation, rankings, usual, run.train_rows is None
     )
     return Scores(scores), replace(
-        first, typical=cutoff.typical, limit=cutoff.limit, delineated=False
+        cutoff, peak_radius=first.peak_radius, peak_share=first.peak_share, min_rows=first.min_rows
     )
 
 
 def weight_unit(run: Run, aggregation: AggregationConfig) -> float:
-    """The largest weight in use. Without it, light members alone could never pass a fixed bar."""
+    """What weights are divided by. Without it, light members alone could never pass a fixed bar.
+
+    For the core, the weights in use then add up to what its own did. Otherwise the largest is 1.
+    """
     used = aggregation.choose(list(run.scoring.members), run.insight.rankings)
+    first = run.original or run.state
+    if has_core_rule(first.cutoff) and first.aggregation is not None:
+        own = first.aggregation.weights
+        usual = [name for name in own if name != "stuck"]  # That is 0 in nearly every row.
+        if total := sum(aggregation.weights.get(name, 1.0) for name in usual if name in used):
+            return total / sum(own[name] for name in usual)
     return max(aggregation.weights.get(name, 1.0) for name in used) or 1.0
+
+
+def carried_aggregation(run: Run, own: AggregationConfig) -> AggregationConfig:
+    """The re-ranking of a run from before the core, for the core's ``own`` members and weights.
+
+    A weight that was changed moves by the same factor, and members that are gone are dropped.
+    """
+    asked = run.insight.aggregation or own
+    first = (run.original or run.state).aggregation or asked
+    weights, largest = dict(own.weights), max(own.weights.values())
+    for name in weights.keys() & asked.weights.keys():
+        if before := first.weights.get(name):
+            weights[name] *= asked.weights[name] / before
+        elif asked.weights[name]:
+            weights[name] = largest * asked.weights[name]
+    chosen = asked.choose(list(run.scoring.members), run.insight.rankings)
+    kept = [name for name in chosen if name in weights]
+    if len(chosen) == len(run.scoring.members) or not kept:
+        kept = list(weights)
+    unit = sum(weights[name] for name in kept if name != "stuck") or 1.0
+    weights = {name: weight / unit for name, weight in weights.items()}
+    return replace(asked, ranking=None, k=None, members=tuple(kept), weights=weights)
 
 
 def _checked(weights: Mapping[str, Any], members: list[str]) -> dict[str, float]:

@@ -41,8 +41,6 @@ class FitInfo:
     """Members, best first, under each way of ranking them."""
     aggregation: AggregationConfig | None = None
     """How the members were joined, where a recipe can say it."""
-    delineation: Any = None
-    """How the joined score became events, for a detector that has a ``Delineation``."""
     regions: dict[str, list[Span]] = field(default_factory=dict)
     """Named stretches of working rows, such as regimes."""
     examples: list[Example] = field(default_factory=list)

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import TextIO
 
 from tsad.errors import InputError
-from tsad.store.locks import claimed, locked
+from tsad.store.locks import claimed, end_turns, locked
 
 _SCRATCH = re.compile(r"\.tsad-[0-9a-f]{12}")
 _COMMITTED = ".tsad-committed"
@@ -195,6 +195,8 @@ def _signals_deferred() -> Iterator[None]:
         for number, handler in handlers.items():
             signal.signal(number, handler)
         for which in caught:
+            if signal.getsignal(which) == signal.SIG_DFL:
+                end_turns()
             signal.raise_signal(which)
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ from tsad.store.atomic import replacing, writing
 JOURNAL = "journal.jsonl"
 JOURNAL_START = b'{"key": "'
 
+_READ_FILES = ("policy", "weights", "selectors")
+
 
 def fingerprint(path: Path) -> str:
     """A digest of a file's content, so that a changed file is run again and a moved one is not."""
@@ -20,6 +22,14 @@ def fingerprint(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return "unreadable"
+
+
+def identify_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as part of a key: with the content of each file that a method only reads."""
+    return {
+        name: [value, fingerprint(Path(value))] if name in _READ_FILES and value else value
+        for name, value in settings.items()
+    }
 
 
 def task_key(*inputs: Any) -> str:

@@ -45,6 +45,13 @@ def sole_writer(path: str | os.PathLike[str]) -> Iterator[None]:
         yield
 
 
+def end_turns() -> None:
+    """Remove the files of this job's turns, when a signal is about to end it without clean-up."""
+    for place in _TURNS.get():
+        with suppress(OSError):
+            Path(place, TURN).unlink()
+
+
 def _take_turn(folder: Path, stack: ExitStack) -> None:
     announce = cache(lambda: log.warning("Waiting for another tsad that writes to %s.", folder))
     while True:  # The last holder may remove the folder too, if nothing came of its job.

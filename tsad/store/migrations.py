@@ -62,13 +62,16 @@ def current_content(document: dict[str, Any]) -> Any:
         for record in _nodes(content, "record"):
             name = RECORDS.get(record["name"], record["name"])
             record["name"] = LEGACY + name if name in _LEGACY_RECORDS else name
+        move_event_rules(content)
     return content
 
 
 def move_event_rules(content: Any) -> None:
     """Move each event rule of encoded content from its ``FitInfo`` to the thresholds beside it."""
     owners = [detector["state"] for detector in _nodes(content, "detector")]
-    for owner in owners or [dict(content["items"])]:  # A run holds no detector.
+    if not owners and isinstance(content, dict):  # A run holds no detector.
+        owners = [dict(content["items"])]
+    for owner in owners:
         insight = owner.get("insight_") or owner.get("insight")
         if insight and (rule := insight["fields"].pop("delineation", None)):
             # A run also keeps the thresholds that it had before re-ranking and learning.
@@ -82,7 +85,9 @@ def record_class(name: str) -> type:
     if name == f"{LEGACY}Delineation":  # Opening a run must not import every detector.
         import tsad.legacy.delineation
     elif name.startswith(LEGACY):
-        import tsad.legacy.catalogue  # noqa: F401
+        import tsad.legacy.catalogue
+    elif RECORDS.get(name, name) not in STORABLE:
+        import tsad.core.decision  # noqa: F401
     return STORABLE[RECORDS.get(name, name)]
 
 

@@ -17,7 +17,6 @@ from tsad.scoring.aggregation import AggregationConfig
 from tsad.scoring.scores import Band, FitInfo, Scores
 from tsad.store.marks import Marks
 from tsad.store.memo import Memo
-from tsad.thresholds import delineation  # noqa: F401 (a run's archive may hold its record)
 from tsad.thresholds.dynamic import DynamicThreshold
 from tsad.thresholds.threshold import Threshold, decision_scores
 from tsad.types import BoolArray, FloatArray, IntArray, Span, storable
@@ -175,16 +174,18 @@ class Run:
     def decision_scores(self) -> FloatArray:
         """One value per input row, such that ``decision_scores > threshold`` gives ``flags``.
 
-        They are ``scores``, except where a mark or a rule about whole events overrules a row's
-        own score. There they lie at the threshold, or just above it.
+        This is the curve that the report draws. For most methods it is ``scores``, but ``auto``
+        ranks rows by one curve and cuts events from another. Where a mark or a rule about whole
+        events overrules a row's own score, it lies at the threshold, or just above it.
         """
-        return decision_scores(self.scores, self.flags, self.threshold)
+        scores = self.recording.to_input(self.scoring.scores, fill=self.cutoff.typical)
+        return decision_scores(scores, self.flags, self.threshold)
 
     @cached_property
     def band(self) -> Band:
         """What was expected of each working row."""
         if (band := self.scoring.band) is None:
-            from tsad.expectation.band import estimate_band
+            from tsad.core.band import estimate_band
 
             return self.memo.get("band", (self.recording,), lambda: estimate_band(self.recording))
         if band.seasons:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,8 @@ class Threshold:
     """The log odds that an event is real, if it peaks at ``limit``."""
     steepness: float = 1.0
     """The odds grow with this power of the peak's height."""
+    rule: Any = None
+    """What made the scores from a sum of members, and can do so again for another sum."""
 
     @classmethod
     def from_normal(cls, scores: FloatArray) -> "Threshold":

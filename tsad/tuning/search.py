@@ -23,7 +23,7 @@ from tsad.datasets.discovery import check_apart, find_datasets
 from tsad.errors import InputError
 from tsad.execution import Executor, Outcome, Shared
 from tsad.store.atomic import check_folder, writing
-from tsad.store.journal import task_key
+from tsad.store.journal import identify_settings, task_key
 from tsad.store.locks import sole_writer
 from tsad.training.tracking import LOG, Tracker
 from tsad.tuning.objective import Basis, Objective, TrialResult, TrialTask
@@ -115,7 +115,7 @@ def _tune(search: Search, folder: Path, executor: Executor, fresh: bool, tracker
     objective = Objective.of(plan, executor, search.inject)
     if objective.basis == "validation":
         check_bench_folder(folder / "test", [item.name for item in datasets])
-    name = f"{method.method}-{task_key(method.settings, space, objective.key)}"
+    name = f"{method.method}-{task_key(identify_settings(method.settings), space, objective.key)}"
     with writing(f"to {folder}"):
         study = open_study(folder, name, fresh)
         _Loop(search, study, space, objective, tracker).run(executor)

@@ -8,14 +8,16 @@ from typing import Any, Literal
 
 import numpy as np
 
+from tsad.core.clock import holiday_dates
+from tsad.core.policy import Policy, read_policy
+from tsad.core.series import LOOKAHEAD, Request, Series
+from tsad.core.tail import FALSE_ALARM_RATE
 from tsad.data.durations import read_duration
 from tsad.data.recording import Recording
 from tsad.data.timeaxis import TimeAxis
-from tsad.detectors.base import Detector
+from tsad.detectors.base import Detector, FitRequest
 from tsad.detectors.settings import setting
 from tsad.errors import InputError
-from tsad.expectation.clock import holiday_dates
-from tsad.scoring.surprise import FALSE_ALARM_RATE
 from tsad.types import BoolArray
 
 _LONGEST_DATE = len("2025-12-31")
@@ -23,6 +25,9 @@ _LONGEST_DATE = len("2025-12-31")
 
 class EventOptions(Detector):
     """The settings that ``auto`` shares with its expected-value expert."""
+
+    transductive = True
+    takes_recording = True
 
     direction: Literal["up", "down"] | None = setting(None, "Flag only rises, or only falls.")
     ignore: tuple[Any, ...] = setting(
@@ -38,6 +43,7 @@ class EventOptions(Detector):
         low=1e-15,
         high=0.01,
     )
+    policy: str | None = setting(None, "A file from tsad calibrate, in place of tsad's own.")
 
     def __post_init__(self) -> None:
         self.ignore = _pairs(self.ignore)
@@ -63,6 +69,17 @@ class EventOptions(Detector):
             if len(rows := rows[rows >= 0]):
                 inside[rows.min() : rows.max() + 1] = True
         return inside
+
+    def _series(self, recording: Recording, new: bool = False) -> Series:
+        """New data without time stamps has no holidays."""
+        holidays = self.holidays if recording.time.is_datetime or not new else None
+        return Series.of(recording, self.ignored_rows(recording, new), holidays)
+
+    def _request(self, request: FitRequest) -> Request:
+        return Request(None if request.whole else LOOKAHEAD, self.direction, self.false_alarm_rate)
+
+    def _policy(self) -> Policy:
+        return read_policy(self.policy)
 
     def _min_rows(self, recording: Recording) -> int:
         if isinstance(self.min_duration, int):

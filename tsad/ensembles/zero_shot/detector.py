@@ -1,61 +1,25 @@
-"""The experts of ``auto``, and a network that corrects their sum."""
+"""The curves of ``auto``, and a network that corrects their sum."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
-import numpy as np
-
-from tsad.detectors.experts.expected_value import Expectation
+from tsad.core.model import Evidence
+from tsad.core.series import Series
+from tsad.core.shapes import Search
+from tsad.detectors.base import FitRequest
 from tsad.detectors.settings import setting
 from tsad.ensembles.auto import Auto
-from tsad.ensembles.auto.router import Features
+from tsad.ensembles.zero_shot import correction
 from tsad.ensembles.zero_shot.inputs import INPUT_REACH, NetworkInputs
 from tsad.ensembles.zero_shot.network import PretrainedNetwork
-from tsad.scoring.scores import Scores
 from tsad.types import FloatArray
 
 _SHARE = 0.5  # On real series, half of the network's correction does better than all of it.
 
 
-class NetworkEnsemble(Auto):
-    """``auto``, with the pretrained network's score as one more curve."""
-
-    search: ClassVar[dict[str, Any]] = {"parts": True}
-
-    weights: str | None = setting(
-        None, "A zero_shot checkpoint or model of your own, in place of the shipped network."
-    )
-
-    @property
-    def reach(self) -> int:
-        return super().reach + (
-            self.network_.reach + INPUT_REACH if hasattr(self, "network_") else 0
-        )
-
-    def _network(self) -> PretrainedNetwork:
-        return PretrainedNetwork.load(self.weights)
-
-    @staticmethod
-    def _corrected(weights: dict[str, float], share: float) -> dict[str, float]:
-        """The router's weights, with a share given to the network's score."""
-        return {name: (1 - share) * weight for name, weight in weights.items()} | {
-            "zero_shot": share
-        }
-
-    def _first_curves(
-        self, found: Expectation, raw: Mapping[str, Scores], features: Features, frozen: bool
-    ) -> dict[str, FloatArray]:
-        self.network_ = self._network()
-        self.inputs_ = NetworkInputs.fit(found, raw, super()._curves(found, raw), features, frozen)
-        return self._curves(found, raw)
-
-    def _curves(self, found: Expectation, raw: Mapping[str, Scores]) -> dict[str, FloatArray]:
-        curves = super()._curves(found, raw)
-        scores = np.sinh(self.network_(self.inputs_(found, raw, curves)).clip(-20, 20), dtype=float)
-        return curves | {"zero_shot": np.where(self._counted(found), scores, np.minimum(scores, 0))}
-
-
-class ZeroShot(NetworkEnsemble):
+class ZeroShot(Auto):
     """A pretrained network scores any series from its values and the curves of auto's experts.
 
     Nothing is trained on the series, and scoring needs no torch. The settings from ``epochs`` on
@@ -65,6 +29,7 @@ class ZeroShot(NetworkEnsemble):
     name = "zero_shot"
     version = 3
 
+    weights: str | None = correction.weights_setting()
     epochs: int = setting(20, "Epochs of training.", low=1)
     steps: int = setting(200, "Steps per epoch.", low=1)
     batch_size: int = setting(8, "Pairs of windows per step and device.", low=1, high=65536)
@@ -78,6 +43,10 @@ class ZeroShot(NetworkEnsemble):
     fresh: int = setting(20, "How many of those each epoch replaces with new ones.", low=0)
     cache: str | None = setting(None, "A folder that keeps the simulated series' inputs.")
 
+    @property
+    def reach(self) -> int:
+        return super().reach + self.network_.reach + INPUT_REACH
+
     def pretrain(self, examples: Any = ()) -> FloatArray:
         """Train the network, then fit on the first series, whose scores are returned.
 
@@ -86,19 +55,29 @@ class ZeroShot(NetworkEnsemble):
         """
         from tsad.ensembles.zero_shot.training import train_network
 
-        self._trained, first = train_network(self, examples)
-        try:
-            return self.fit_score(first)
-        finally:
-            del self._trained
+        network, first = train_network(self, examples)
+        given = self.weights
+        with TemporaryDirectory() as folder:
+            self.weights = str(Path(folder, "network.tsad"))
+            try:
+                network.save(self.weights)
+                return self.fit_score(first)
+            finally:
+                self.weights = given
 
-    def _begin_fit(self, *arguments: Any) -> None:
-        trained = vars(self).get("_trained")
-        super()._begin_fit(*arguments)
-        vars(self).update({} if trained is None else {"_trained": trained})
+    def _search(self, search: Search) -> Search:
+        return replace(super()._search(search), parts=True)
 
-    def _network(self) -> PretrainedNetwork:
-        return vars(self).get("_trained") or super()._network()
+    def _fit_curves(
+        self, series: Series, evidence: Evidence, weights: dict[str, float], request: FitRequest
+    ) -> tuple[dict[str, FloatArray], dict[str, float]]:
+        self.network_ = PretrainedNetwork.load(self.weights)
+        self.inputs_ = NetworkInputs.fit(self.model_, evidence)
+        return self._curves(series, evidence), correction.corrected_weights(weights, _SHARE)
 
-    def _weigh(self, features: Features, weights: dict[str, float]) -> dict[str, float]:
-        return self._corrected(weights, _SHARE)
+    def _curves(self, series: Series, evidence: Evidence) -> dict[str, FloatArray]:
+        return correction.corrected_curves(evidence, self.network_, self.inputs_)
+
+    def _describe(self, weights: dict[str, float]) -> None:
+        super()._describe(weights)
+        self.insight_.members[correction.MEMBER]["why"] = correction.REASON

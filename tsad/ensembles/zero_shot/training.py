@@ -25,7 +25,9 @@ def train_network(
 ) -> tuple[PretrainedNetwork, Recording]:
     """The trained network, and one series of those that it learned from."""
     start = PretrainedNetwork.load(detector.weights) if sources or detector.weights else None
-    supply, held, first = _own_supply(sources) if sources else _simulated_supply(detector)
+    supply, held, first = (
+        _own_supply(sources, detector.policy) if sources else _simulated_supply(detector)
+    )
     module = new_module(detector, start)
     sizes = detector.steps, detector.batch_size, detector.window
     fit(
@@ -60,14 +62,17 @@ def new_module(detector: ZeroShot, start: PretrainedNetwork | None) -> ZeroShotM
 
 def _simulated_supply(detector: ZeroShot) -> tuple[Supply, Supply | None, Recording]:
     seed, cache = 2 * detector.seed, detector.cache
-    supply = SimulatedSupply(seed, detector.series, detector.fresh, cache)
-    held = SimulatedSupply(seed + 1, min(_HELD_SERIES, detector.series), 0, cache)
+    supply = SimulatedSupply(seed, detector.series, detector.fresh, cache, detector.policy)
+    held = SimulatedSupply(seed + 1, min(_HELD_SERIES, detector.series), 0, cache, detector.policy)
     return supply, held, simulate(0, seed, rows=1000, family="wave", clean_share=1).recording()
 
 
-def _own_supply(sources: Sequence[Any]) -> tuple[Supply, Supply | None, Recording]:
+def _own_supply(
+    sources: Sequence[Any], policy: str | None
+) -> tuple[Supply, Supply | None, Recording]:
     given = [source if isinstance(source, Run) else read(source) for source in sources]
-    examples = [example for example in map(example_of, given) if (example.labels > 0).any()]
+    made = (example_of(source, policy) for source in given)
+    examples = [example for example in made if (example.labels > 0).any()]
     if not examples:
         raise InputError("Fine-tuning needs at least one row labelled or marked as an anomaly.")
     first = given[0].recording if isinstance(given[0], Run) else given[0]
