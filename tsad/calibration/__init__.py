@@ -1,0 +1,1 @@
+"""Measuring the core on labelled collections, and fitting its tuned numbers to them."""
