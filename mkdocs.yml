@@ -77,6 +77,7 @@ nav:
       - Overview: workbench.md
       - benchmarking.md
       - tuning.md
+      - calibration.md
       - metrics.md
       - training.md
       - extending.md
@@ -84,7 +85,6 @@ nav:
       - benchmarks/index.md
       - benchmarks/accuracy.md
       - benchmarks/speed.md
-      - benchmarks/routers.md
       - Review: benchmarks/review.md
       - benchmarks/leaderboard.md
       - Papers: benchmarks/papers.md
