@@ -169,7 +169,8 @@ class JointModel:
         left = moving_mean(left.clip(max=policy.wild), policy.relation_window)
         # All channels together, and the worst one, which hundreds of sound ones would drown.
         signals = [distances, misses.max(axis=1), left.max(axis=1)]
-        blame = moving_mean(misses, SMOOTHING[0]) + np.maximum(left - 1, 0)
+        excess = np.maximum(left - 1, 0)
+        blame = moving_mean(misses, SMOOTHING[0]) + excess + excess @ _partners(self.relations)
         return (
             _smoothed(distances),
             _smoothed(level),
@@ -318,6 +319,14 @@ def _relations(x: FloatArray, policy: JointPolicy) -> FloatArray:
         usual = np.quantile(left, 0.8, axis=0) + np.sqrt(policy.least_variance) / 2
         trust = 1 / np.maximum((left / usual).max(axis=1) / policy.wild * 2, 1) ** 2
     return (weights / usual).astype(np.float32)
+
+
+def _partners(relations: FloatArray) -> FloatArray:
+    """``(channels, channels)``: the share of a broken relation's blame that goes to each other."""
+    width = relations.shape[1]
+    pulls = np.abs(relations[:-1]).reshape(-1, width, width).sum(axis=0).T
+    own = np.diag(pulls)
+    return (pulls - np.diag(own)) / (2 * pulls.sum(axis=1, keepdims=True))
 
 
 def _leave_noise(x: FloatArray, relations: FloatArray, policy: Policy) -> BoolArray:
