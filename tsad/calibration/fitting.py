@@ -10,11 +10,11 @@ from tsad.calibration.events import PeakTable
 from tsad.calibration.live import PeakRows
 from tsad.calibration.measures import Traces
 from tsad.calibration.ranking import RankingSample
-from tsad.calibration.rules import ANCHORS
+from tsad.calibration.rules import ANCHORS, EVIDENCE
 from tsad.core.policy import Policy
 
-_WEIGHT_ROUNDS, _TEST_ROUNDS, _LIVE_ROUNDS = 40, 160, 80
-_NEUTRAL_WEIGHT, _NEUTRAL_BIAS = math.log(0.1), -1.0
+_WEIGHT_ROUNDS, _TEST_ROUNDS, _LIVE_ROUNDS = 30, 120, 50
+_NEUTRAL_WEIGHT, _NEUTRAL_BIAS, _NEUTRAL_SLOPE = math.log(0.05), -1.0, 0.5
 
 log = logging.getLogger("tsad")
 
@@ -43,7 +43,9 @@ class Fitter:
             policy = rows.fit(policy, shares, self._rounds(_LIVE_ROUNDS))
         return policy
 
-    def by_fold(self, start: Policy, folds: Mapping[str, int], whole: Policy) -> dict[str, Policy]:
+    def by_fold(
+        self, start: Policy, folds: Mapping[str, int], whole: Policy, afresh: bool
+    ) -> dict[str, Policy]:
         """For each collection, a policy that was fitted without its fold.
 
         The plain cases take part in every fit, and get the policy of the ``whole``.
@@ -52,7 +54,9 @@ class Fitter:
         for fold in sorted(set(folds.values())):
             log.info("Fitting without fold %d of %d", fold + 1, len(set(folds.values())))
             left_out = [name for name, own in folds.items() if own == fold]
-            policies |= dict.fromkeys(left_out, self.fit(start, left_out))
+            # Neutral numbers lie too far from good ones for a single search.
+            near = self.fit(forgetting(start), left_out) if afresh else start
+            policies |= dict.fromkeys(left_out, self.fit(near, left_out))
         return policies
 
     def _rounds(self, usual: int) -> int:
@@ -66,5 +70,12 @@ def forgetting(policy: Policy) -> Policy:
         if name.startswith("weights.curves."):
             neutral[name] = _NEUTRAL_WEIGHT
         elif name.startswith(("weights.traits.", "events.", "alerts.")):
-            neutral[name] = _NEUTRAL_BIAS * (name.endswith("bias") and "prominent" not in name)
+            neutral[name] = _neutral_term(*name.split(".")[1:])
     return policy.with_numbers(neutral)
+
+
+def _neutral_term(test: str, feature: str) -> float:
+    """Evidence must count from the start, or the search would shut a test that only errs."""
+    if feature == "bias":
+        return 0.0 if test in ("significant", "surprise") else _NEUTRAL_BIAS
+    return _NEUTRAL_SLOPE * (feature in EVIDENCE and feature != "length")

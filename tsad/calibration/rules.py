@@ -22,8 +22,10 @@ ANCHORS: tuple[str, ...] = (
 ANCHORS += (*(name.replace("events", "alerts") for name in ANCHORS), "alerts.record.record")
 """One weight of each test sets its scale, and is not fitted."""
 
+EVIDENCE = (*verdict.PEAKS[:-1], *verdict.RECORDS, "of_strongest", "of_usual")
+"""The features that speak for an event."""
+
 _RIDGE = 2e-3
-_RISING = (*verdict.PEAKS[:-1], *verdict.RECORDS, "of_strongest", "of_usual")
 
 
 def fit_tests(
@@ -76,7 +78,7 @@ def fit_odds(
         value = weights @ (np.logaddexp(0, odds) - true * odds) + _RIDGE * away @ away
         return float(value), misses @ x + 2 * _RIDGE * away
 
-    bounds = [(0.1 * (name == "surprise") if name in _RISING else None, None) for name in slopes]
+    bounds = [(0.1 * (name == "surprise") if name in EVIDENCE else None, None) for name in slopes]
     found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds).x.round(2)
     return policy.with_numbers(
         {f"{group}.log_odds.{name}": slope for name, slope in zip(slopes, found, strict=True)}

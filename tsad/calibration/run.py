@@ -10,7 +10,7 @@ import pandas as pd
 from tsad.calibration.ablation import ablate
 from tsad.calibration.collections import PLAIN, assign_folds, find_items, plain_items
 from tsad.calibration.evidence import Mode, gather
-from tsad.calibration.fitting import Fitter, forgetting
+from tsad.calibration.fitting import Fitter
 from tsad.calibration.measures import measure, overall, summarise
 from tsad.core.policy import Policy
 from tsad.errors import InputError
@@ -72,7 +72,7 @@ def calibrate(
         fitter = Fitter.of(traces, plan.effort)
         log.info("Fitting to all collections")
         policy = fitter.fit(start)
-        policies = fitter.by_fold(forgetting(start) if plan.afresh else start, folds, policy)
+        policies = fitter.by_fold(start, folds, policy, plan.afresh)
         files[ABLATION] = _csv(ablate(fitter, policies).reset_index())
     log.info("Measuring")
     series, events = measure(traces, policies)
