@@ -169,7 +169,7 @@ class JointModel:
         left = moving_mean(left.clip(max=policy.wild), policy.relation_window)
         # All channels together, and the worst one, which hundreds of sound ones would drown.
         signals = [distances, misses.max(axis=1), left.max(axis=1)]
-        excess = np.maximum(left - 1, 0)
+        excess = np.maximum(left - 1, 0) ** 2
         blame = moving_mean(misses, SMOOTHING[0]) + excess + excess @ _partners(self.relations)
         return (
             _smoothed(distances),
