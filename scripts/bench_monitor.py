@@ -184,9 +184,11 @@ def bench_fleet(series: int, rounds: int) -> None:
             recent = seconds[-(rounds // 3) :]
             took = f"median {np.median(recent):.2f} s, longest {max(recent):.2f} s"
             print(f"To round {number + 1}: {took}, peak {memory:,.0f} MB", flush=True)
-    with tempfile.TemporaryDirectory() as folder, checkpoints.opened(Path(folder)) as saved:
+    with tempfile.TemporaryDirectory() as folder:
+        saved = checkpoints.Checkpoints(Path(folder), print, rereads=False)
         started = time.process_time()
         saved.save({"fleet": fleet.snapshot()})
+        saved.close()
         size = Path(folder, checkpoints.SNAPSHOT).stat().st_size / 2**20
         print(f"A snapshot: {time.process_time() - started:.1f} s, {size:,.0f} MB")
 
