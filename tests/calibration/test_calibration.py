@@ -1,16 +1,21 @@
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 import tsad
+from tsad.calibration.candidates import Candidates
+from tsad.calibration.climbing import climb
 from tsad.calibration.collections import assign_folds, find_items
 from tsad.calibration.evidence import trace
 from tsad.calibration.fitting import Fitter, forgetting
 from tsad.calibration.measures import _weighted_auc, decide
-from tsad.calibration.rules import ANCHORS
-from tsad.calibration.search import evolve
+from tsad.calibration.objective import Objective
+from tsad.calibration.rules import anchors
 from tsad.cli.main import main
+from tsad.core import verdict
 from tsad.core.policy import read_policy
+from tsad.metrics.flagged import composite_f1
 
 QUICK = ["--effort", "0.05", "--plain-seeds", "0", "--jobs", "1", "--quiet"]
 
@@ -80,16 +85,47 @@ def test_a_fit_from_afresh_knows_nothing_of_an_earlier_one():
         name: 3.0
         for name in read_policy().numbers()
         if name.startswith(("weights.curves", "weights.traits", "events", "alerts"))
-        and name not in ANCHORS
+        and name not in anchors(read_policy())
     }
     changed = read_policy().with_numbers(fitted)
     assert forgetting(changed).numbers() == forgetting(read_policy()).numbers()
 
 
-def test_the_search_climbs_a_staircase():
-    top = np.array([3.0, -2.0])
-    found = evolve(lambda x: -np.abs(x - top).round().sum(), np.zeros(2), np.ones(2), 60, 0.2, 0.0)
-    assert found == pytest.approx(top, abs=0.3)
+def test_a_climb_ends_at_the_top_unless_a_bound_or_a_pull_holds_it():
+    top, least = torch.tensor([3.0, -2.0, 3.0]), np.array([-np.inf, -1, -np.inf])
+    pulls = np.array([0, 0, 1])
+    found = climb(lambda x, done: -(x - top).square().sum(), np.zeros(3), least, pulls, 200, 0.1)
+    assert found == pytest.approx([3, -1, 1.5], abs=0.02)
+
+
+@pytest.mark.parametrize("mode", ["detect", "fitted", "live"])
+def test_the_objective_counts_what_the_product_flags(data, tmp_path, mode):
+    items, policy = find_items([tmp_path / "pumps"]), read_policy()
+    traces = {(item, mode): trace(item, mode, policy) for item in items}
+    table = Candidates.of(traces, rule := "alerts" if mode == "live" else "events", policy)
+    margins = verdict.margin(verdict.weight_table(getattr(policy, rule)) @ table.features)
+    found = Objective(table, {"pumps": 1.0}).outcomes(torch.tensor(margins > 0).float())
+    real = [decide(one, mode, policy) for one in traces.values()]
+    f1 = [composite_f1(t.labels, one.flags) for t, one in zip(traces.values(), real, strict=True)]
+    assert found.f1.numpy() == pytest.approx(f1, abs=0.03) and not found.missed.any()
+    assert found.false.tolist() == [len(one.spans) - 1 for one in real] != [0, 0]
+
+
+def test_a_fit_learns_which_faults_a_user_cares_for(data, tmp_path):
+    items = find_items([tmp_path / "pumps", tmp_path / "fans"])
+    traces = {(item, "detect"): trace(item, "detect", read_policy()) for item in items}
+    policies = read_policy(), Fitter.of(traces, 1.0).fit(read_policy())
+    before, after = ([decide(t, "detect", p).flags for t in traces.values()] for p in policies)
+    assert np.any(before, axis=0)[700:720].any() and not np.any(after, axis=0)[700:720].any()
+    assert np.all(after, axis=0)[1000:1030].all()
+
+
+def test_a_file_without_labels_is_not_taken_as_healthy(data, tmp_path, capsys):
+    pd.read_csv(f"{data[0]}/a.csv")[["value"]].to_csv(f"{data[0]}/unseen.csv", index=False)
+    options = "--folds", "0", "--modes", "detect", *QUICK[:-1]
+    assert main(["calibrate", data[0], "--out", str(tmp_path / "out"), *options]) == 0
+    assert "unseen.csv" in capsys.readouterr().err
+    assert list(pd.read_csv(tmp_path / "out" / "series.csv").name) == ["a.csv", "b.csv"]
 
 
 def test_the_weighted_auc_is_a_mean_over_all_pairs():

@@ -64,7 +64,7 @@ def test_a_surprise_comes_back_from_its_curve():
     assert np.exp(log_surprise(from_surprise(surprises, 0.55), 0.55)) == pytest.approx(surprises)
 
 
-@pytest.mark.parametrize("trait", ["shaped", "many", "short", "trained"])
+@pytest.mark.parametrize("trait", ["shaped", "many", "short", "known"])
 def test_the_reasons_agree_with_the_weights(trait):
     traits = replace(PLAIN, **{trait: 1.0})
     weights = weigh(CURVES, traits, POLICY.weights)

@@ -39,7 +39,7 @@ def test_a_policy_comes_back_from_its_file(tmp_path):
         lambda p: p.pop("tail"),
         lambda p: p["tail"].update(gap="wide"),
         lambda p: p["tail"].update(gap=float("nan")),
-        lambda p: p["events"]["size"].update(luck=1.0),
+        lambda p: p["events"]["prominent"].update(luck=1.0),
         lambda p: p["shapes"]["views"].pop(),
     ],
 )
@@ -63,10 +63,10 @@ def test_every_mode_obeys_a_policy_and_keeps_it_when_the_file_is_gone(deaf, tmp_
 @pytest.mark.parametrize("case", ["halving_at_night", "unlike_faults"])
 def test_the_replay_that_is_calibrated_decides_as_a_monitor_does(case):
     table = CASES[case](0)[0]
-    curves, traits, patience = live_curves(read(table), read_policy())
+    curves, traits = live_curves(read(table), read_policy())
     rows, kinds = zip(*traits, strict=True)
     stacked = np.column_stack(list(curves.values()))
-    replayed = Decider(read_policy())(stacked, np.array(rows), trait_rows(kinds), patience)
+    replayed = Decider(read_policy())(stacked, np.array(rows), trait_rows(kinds))
     assert replayed.flags.any() and (replayed.flags == tsad.Monitor().push(table).flags).all()
 
 

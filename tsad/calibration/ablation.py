@@ -1,63 +1,71 @@
-"""What is lost when each fitted number is removed, on the collections that its fit left out."""
+"""What is lost when each number of a decision is removed, on the collections that were left out."""
 
 from collections.abc import Iterator, Mapping
+from typing import get_args
 
 import numpy as np
 import pandas as pd
+import torch
 
-from tsad.calibration.collections import PLAIN
-from tsad.calibration.events import PeakTable
+from tsad.calibration.candidates import Candidates, Rule
+from tsad.calibration.collections import PLAIN, series_weights
 from tsad.calibration.fitting import Fitter
-from tsad.calibration.live import PeakRows
-from tsad.calibration.ranking import series_weights
-from tsad.calibration.rules import ANCHORS
+from tsad.calibration.objective import Objective
+from tsad.calibration.rules import anchors
 from tsad.core import verdict
 from tsad.core.policy import Policy
 
 _NO_WEIGHT = -30.0
-_EVENT_MEASURES = ["f1", "healthy_events", "plain_cases"]
 
 
 def ablate(fitter: Fitter, policies: Mapping[str, Policy]) -> pd.DataFrame:
     """A row for each number: how the measures move without it. Every collection counts once.
 
-    A weight is judged by the ranking. A test's number is judged by composite F1, the events on a
-    healthy series and the share of plain cases that are right. For a monitor's, the NAB score
-    is added to F1.
+    A weight is judged by the ranking. A test's term is judged by composite F1, the events on a
+    healthy series and the share of plain cases that are right.
     """
-    tables = [_changes(fitter, policy, policies) for policy in dict.fromkeys(policies.values())]
+    tables = []
+    for policy in dict.fromkeys(policies.values()):
+        own = [name for name, one in policies.items() if one is policy]
+        rows = dict(_weights(fitter, policy, own, policies))
+        for rule in get_args(Rule):
+            rows |= _terms(fitter, rule, policy, own, policies)
+        tables.append(pd.DataFrame(rows).T)
     return sum(tables[1:], tables[0]).rename_axis("removed")
 
 
-def _changes(fitter: Fitter, policy: Policy, policies: Mapping[str, Policy]) -> pd.DataFrame:
-    """The part of the table that comes from the collections which have this policy."""
-    own, sample = [name for name, one in policies.items() if one is policy], fitter.sample
-    peaks, rows = PeakTable.of(fitter.traces, policy), PeakRows.of(fitter.traces, policy)
-    ranked = series_weights(sample.collections, {name: float(name != PLAIN) for name in policies})
-    ranked *= np.isin(sample.collections, own)
-
-    def events(table: PeakTable | PeakRows, outcomes: tuple) -> pd.Series:
-        worth, judged = table.worth(dict.fromkeys(policies, 1.0)), np.isin(table.collections, own)
-        real, (f1, false, right) = judged & (table.collections != PLAIN), outcomes
-        parts = f1 @ (worth.labelled * real), false @ (worth.healthy * real)
-        return pd.Series([*parts, right @ (worth.plain * judged)], _EVENT_MEASURES)
-
-    def measures(tried: Policy, name: str) -> pd.Series:
-        if name.startswith("weights."):
-            return pd.Series({"ranking": sample.precisions(tried.weights) @ ranked})
-        if rows and name.startswith("alerts."):
-            table = verdict.weight_table(tried.alerts, verdict.LIVE_FEATURES)
-            return events(rows, rows.outcomes(table))
-        return events(peaks, peaks.outcomes(peaks.events(verdict.weight_table(tried.events))))
-
-    removals = _removals(policy, rows is not None)
-    return pd.DataFrame({n: measures(tried, n) - measures(policy, n) for n, tried in removals}).T
-
-
-def _removals(policy: Policy, live: bool) -> Iterator[tuple[str, Policy]]:
-    terms = ("weights.traits.", "events.", *["alerts."] * live)
+def _weights(
+    fitter: Fitter, policy: Policy, own: list[str], collections: Mapping[str, Policy]
+) -> Iterator[tuple[str, dict[str, float]]]:
+    sample, shares = fitter.sample, {name: float(name != PLAIN) for name in collections}
+    counts = series_weights(sample.collections, shares) * np.isin(sample.collections, own)
+    whole = sample.precisions(policy.weights)
     for name in policy.numbers():
-        if name.startswith("weights.curves."):
-            yield name, policy.with_numbers({name: _NO_WEIGHT})
-        elif name.startswith(terms) and "log_odds" not in name and name not in ANCHORS:
-            yield name, policy.with_numbers({name: 0.0})
+        if name.startswith(("weights.curves.", "weights.traits.")):
+            tried = policy.with_numbers({name: _NO_WEIGHT * name.startswith("weights.curves.")})
+            yield name, {"ranking": float((sample.precisions(tried.weights) - whole) @ counts)}
+
+
+def _terms(
+    fitter: Fitter, rule: Rule, policy: Policy, own: list[str], collections: Mapping[str, Policy]
+) -> Iterator[tuple[str, pd.Series]]:
+    if not (table := Candidates.of(fitter.traces, rule, policy)):
+        return
+    objective = Objective(table, dict.fromkeys(collections, 1.0))
+    judged = torch.tensor(np.isin(table.collections, own))
+
+    def measures(tried: Policy) -> pd.Series:
+        margins = verdict.margin(verdict.weight_table(getattr(tried, rule)) @ table.features)
+        found = objective.outcomes(torch.tensor(margins > 0).float())
+        figures = {
+            "f1": found.f1 * objective.labelled,
+            "healthy_events": found.false * objective.healthy,
+            "plain_cases": (found.false + found.missed == 0) * objective.plain,
+        }
+        return pd.Series({name: float(each[judged].sum()) for name, each in figures.items()})
+
+    whole = measures(policy)
+    for name in policy.numbers():
+        fitted = name.startswith(f"{rule}.") and name not in anchors(policy)
+        if fitted and ".log_odds." not in name and not name.endswith(".bias"):
+            yield name, measures(policy.with_numbers({name: 0.0})) - whole

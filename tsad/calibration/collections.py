@@ -1,7 +1,7 @@
 """The series that the core is measured on, by collection, and the folds that those make."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from tsad.datasets.plain_cases import CASES
 from tsad.datasets.suites import MANIFEST, Series
 from tsad.errors import InputError
 from tsad.io.reader import read
-from tsad.types import BoolArray
+from tsad.types import BoolArray, FloatArray
 
 PLAIN = "plain cases"
 """Generated series whose answer is plain from a plot. Every fit must keep these right."""
@@ -33,12 +33,13 @@ class Item:
     seed: int | None = None
     """That of a generated case."""
 
-    def read(self) -> tuple[Recording, BoolArray]:
-        """The recording without its labels, and the labels by working row."""
+    def read(self) -> tuple[Recording, BoolArray] | None:
+        """The recording without its labels, and the labels by working row, if it has any."""
         if self.seed is None:
             recording = self.series.read()
-            healthy = np.zeros(len(recording), dtype=bool)
-            labels = healthy if recording.labels is None else recording.labels
+            if recording.labels is None:
+                return None
+            labels = recording.labels
         else:
             table, faults = CASES[self.series.name](self.seed)
             recording, labels = read(table), np.zeros(len(table), dtype=bool)
@@ -54,7 +55,7 @@ def find_items(paths: Sequence[Path]) -> list[Item]:
     """The series in folders of labelled files, or in those that a manifest lists.
 
     A manifest names each series' ``suite`` or ``collection``, which is also its folder. A series
-    without a labelled row is taken as healthy.
+    whose labels are all 0 is healthy, and one without labels is never scored.
     """
     items = []
     for path in paths:
@@ -84,6 +85,13 @@ def assign_folds(items: Sequence[Item], folds: int) -> dict[str, int]:
     """A fold for each collection, dealt out in the order of sources and names."""
     names = sorted({(item.source, item.collection) for item in items if item.seed is None})
     return {collection: at % folds for at, (_, collection) in enumerate(names)}
+
+
+def series_weights(collections: Collection[str], shares: Mapping[str, float]) -> FloatArray:
+    """They add up to 1. A collection of one or two series says less than a larger one."""
+    names, which, counts = np.unique(list(collections), return_inverse=True, return_counts=True)
+    own = np.array([shares.get(name, 0.0) for name in names]) / (counts + 1)
+    return own[which] / (own[which].sum() or 1.0)
 
 
 def _by_collection(path: Path) -> list[dict[str, str]]:

@@ -31,7 +31,7 @@ MODES: tuple[Mode, ...] = get_args(Mode)
 FEWEST_ROWS = 600
 """A shorter series is not cut into halves."""
 
-DECIDING = ("weights.curves.", "weights.traits.", "extent.", "events.", "alerts.", "incidents.")
+DECIDING = ("weights.curves.", "weights.traits.", "extent.", "events.", "alerts.")
 """The numbers that the curves do not depend on."""
 
 _KIND, _FORMAT = "cache of curves", 1
@@ -51,7 +51,7 @@ class Trace:
     traits: list[tuple[int, Traits]]
     """From each of some rows on."""
     blur: int = 0
-    """The rows over which windows spread a peak, or a monitor's patience."""
+    """The rows over which windows spread a peak."""
     train_rows: int = 0
 
     @property
@@ -59,10 +59,10 @@ class Trace:
         return len(self.labels) // 2
 
     @cached_property
-    def for_replay(self) -> tuple[FloatArray, IntArray, FloatArray, int]:
+    def for_replay(self) -> tuple[FloatArray, IntArray, FloatArray]:
         """A monitor's trace, as the arguments of a ``Decider``."""
         table, fits = np.column_stack(list(self.curves.values())), [row for row, _ in self.traits]
-        return table, np.array(fits, int), trait_rows([own for _, own in self.traits]), self.blur
+        return table, np.array(fits, int), trait_rows([own for _, own in self.traits])
 
 
 @dataclass(frozen=True)
@@ -82,13 +82,15 @@ def trace(item: Item, mode: Mode, policy: Policy) -> Trace | None:
 
     A model is fitted only where its second half holds an anomaly, or the whole holds none.
     """
-    recording, labels = item.read()
+    if (labelled := item.read()) is None:
+        return None
+    recording, labels = labelled
     half, series = len(labels) // 2, Series.of(recording)
     if mode != "detect" and recording.values.size > _MOST_CELLS:
         return None
     if mode == "live":
-        curves, traits, patience = live_curves(recording, policy)
-        return Trace(labels, _compact(curves), traits, patience)
+        curves, traits = live_curves(recording, policy)
+        return Trace(labels, _compact(curves), traits)
     train = recording.leading(item.series.train_rows) if item.series.train_rows else 0
     if mode == "detect":
         model, evidence = Model.fit(series, train, Request(), Search(), policy)
@@ -126,7 +128,7 @@ def gather(
 
 
 def _key(item: Item, mode: Mode, policy: Policy) -> str:
-    unused = DECIDING if mode == "live" else (*DECIDING, "live.")
+    unused = DECIDING if mode == "live" else (*DECIDING, "live.", "records.")
     numbers = {name: x for name, x in policy.numbers().items() if not name.startswith(unused)}
     file = None if item.seed is not None else item.series.path.stat()
     about = asdict(item.series) | {"path": item.series.path.name, "seed": item.seed}

@@ -4,48 +4,50 @@ import logging
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import get_args
 
+from tsad.calibration.candidates import Candidates, Rule
 from tsad.calibration.collections import PLAIN
-from tsad.calibration.events import PeakTable
-from tsad.calibration.live import PeakRows
 from tsad.calibration.measures import Traces
 from tsad.calibration.ranking import RankingSample
-from tsad.calibration.rules import ANCHORS, EVIDENCE
+from tsad.calibration.rules import EVIDENCE, anchors, fit_rule
 from tsad.core.policy import Policy
 
-_WEIGHT_ROUNDS, _TEST_ROUNDS, _LIVE_ROUNDS = 30, 120, 50
-_NEUTRAL_WEIGHT, _NEUTRAL_BIAS, _NEUTRAL_SLOPE = math.log(0.05), -1.0, 0.5
+_WEIGHT_STEPS, _RULE_STEPS = 600, 300
+_NEUTRAL_WEIGHT, _NEUTRAL_STUCK = 0.05, 0.3  # A stuck sensor is rare, and plain.
+_NEUTRAL_TRAITS = dict.fromkeys(("shapes shaped", "joint many", "trained known"), 3.0)
+_NEUTRAL_TRAITS |= dict.fromkeys(("shapes many", "shapes short"), -3.0)  # What the traits mean.
+_NEUTRAL_SLOPES = {"prominent": 0.5, "confirmed": 0.3}
+_NEUTRAL_BIASES = {"significant": -0.2, "prominent": -1.0}
 
 log = logging.getLogger("tsad")
 
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """The cached curves, in the forms that each stage of a fit needs."""
+    """The cached curves, and the sample of their rows that the weights are fitted to."""
 
     traces: Traces
     sample: RankingSample
     effort: float
-    """A factor on the rounds of each search."""
+    """A factor on the steps of each search."""
 
     @classmethod
     def of(cls, traces: Traces, effort: float) -> "Fitter":
         return cls(traces, RankingSample.of(traces), effort)
 
     def fit(self, start: Policy, left_out: Collection[str] = ()) -> Policy:
-        """The weights first, since the peaks depend on them, then the tests, and last the odds."""
+        """The weights first, since the peaks depend on them, and then each rule."""
         shares = {
             item.collection: float(item.collection not in left_out) for item, _ in self.traces
         }
-        policy = self.sample.fit(start, shares, self._rounds(_WEIGHT_ROUNDS))
-        policy = PeakTable.of(self.traces, policy).fit(policy, shares, self._rounds(_TEST_ROUNDS))
-        if rows := PeakRows.of(self.traces, policy):
-            policy = rows.fit(policy, shares, self._rounds(_LIVE_ROUNDS))
+        policy = self.sample.fit(start, shares, self._steps(_WEIGHT_STEPS))
+        for rule in get_args(Rule):
+            if table := Candidates.of(self.traces, rule, policy):
+                policy = fit_rule(table, rule, policy, shares, self._steps(_RULE_STEPS))
         return policy
 
-    def by_fold(
-        self, start: Policy, folds: Mapping[str, int], whole: Policy, afresh: bool
-    ) -> dict[str, Policy]:
+    def by_fold(self, start: Policy, folds: Mapping[str, int], whole: Policy) -> dict[str, Policy]:
         """For each collection, a policy that was fitted without its fold.
 
         The plain cases take part in every fit, and get the policy of the ``whole``.
@@ -54,28 +56,28 @@ class Fitter:
         for fold in sorted(set(folds.values())):
             log.info("Fitting without fold %d of %d", fold + 1, len(set(folds.values())))
             left_out = [name for name, own in folds.items() if own == fold]
-            # Neutral numbers lie too far from good ones for a single search.
-            near = self.fit(forgetting(start), left_out) if afresh else start
-            policies |= dict.fromkeys(left_out, self.fit(near, left_out))
+            policies |= dict.fromkeys(left_out, self.fit(start, left_out))
         return policies
 
-    def _rounds(self, usual: int) -> int:
+    def _steps(self, usual: int) -> int:
         return max(round(usual * self.effort), 1)
 
 
 def forgetting(policy: Policy) -> Policy:
     """The policy with nothing left of what a fit gives, so that it has seen no collection."""
     neutral = {}
-    for name in policy.numbers().keys() - set(ANCHORS):
+    for name in policy.numbers().keys() - set(anchors(policy)):
         if name.startswith("weights.curves."):
-            neutral[name] = _NEUTRAL_WEIGHT
-        elif name.startswith(("weights.traits.", "events.", "alerts.")):
+            neutral[name] = math.log(_NEUTRAL_STUCK if name.endswith("stuck") else _NEUTRAL_WEIGHT)
+        elif name.startswith("weights.traits."):
+            neutral[name] = _NEUTRAL_TRAITS.get(name.split(".")[2], 0.0)
+        elif name.startswith(("events.", "alerts.")):
             neutral[name] = _neutral_term(*name.split(".")[1:])
     return policy.with_numbers(neutral)
 
 
 def _neutral_term(test: str, feature: str) -> float:
-    """Evidence must count from the start, or the search would shut a test that only errs."""
+    """Every test must decide some peaks from the start, or it would have no gradient."""
     if feature == "bias":
-        return 0.0 if test in ("significant", "surprise") else _NEUTRAL_BIAS
-    return _NEUTRAL_SLOPE * (feature in EVIDENCE and feature != "length")
+        return _NEUTRAL_BIASES.get(test, -0.5 * (test == "confirmed"))
+    return _NEUTRAL_SLOPES.get(test, 0.0) * (feature in EVIDENCE)

@@ -1,16 +1,18 @@
 """Fitting the curves' weights, for a quick likeness of VUS-PR on a weighted sample of rows."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from tsad.calibration.collections import Item
+from tsad.calibration.climbing import climb
+from tsad.calibration.collections import PLAIN, Item, series_weights
 from tsad.calibration.evidence import Trace
 from tsad.calibration.measures import Traces
-from tsad.calibration.search import evolve
-from tsad.core.curves import CURVES, trait_rows, weight_rows
+from tsad.core.curves import CURVES, FAMILIES, TRAITS, trait_rows, weight_rows
 from tsad.core.policy import Policy, WeightPolicy
 from tsad.kernels.compiler import kernel
 from tsad.kernels.windows import run_edges
@@ -18,7 +20,10 @@ from tsad.metrics.named import DEFAULT_WINDOW
 from tsad.types import FloatArray
 
 _PER_STRATUM = 100
-_LOSS, _LOSS_COST = 0.005, 0.1  # A collection that loses more than this costs more than its share.
+_FITTED = ("weights.curves.", "weights.traits.")
+_PLAIN_SHARE = 2.0  # They are of many kinds, and so count as two collections.
+_CHANGE = 0.2  # Of the logarithm of a weight.
+_RATE, _PULL = 0.08, 0.3  # The pull is over the number of series.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,35 +55,42 @@ class RankingSample:
         weights = weight_rows(np.ones((1, len(CURVES)), dtype=bool), self.traits, policy)
         return _average_precisions(self.curves, weights, self.rows, self.edges)
 
-    def fit(self, policy: Policy, shares: Mapping[str, float], rounds: int) -> Policy:
-        """``shares`` says what each collection counts for."""
-        start = {
-            name: value
-            for name, value in policy.numbers().items()
-            if name.startswith(("weights.curves.", "weights.traits."))
-        }
-        weights = series_weights(self.collections, shares)
-        which = np.unique(self.collections, return_inverse=True)[1]
-        kept = np.bincount(which, self.precisions(policy.weights)) / np.bincount(which) - _LOSS
+    def fit(self, policy: Policy, shares: Mapping[str, float], steps: int) -> Policy:
+        """``shares`` says what each collection counts for.
 
-        def objective(values: FloatArray) -> float:
-            tried = policy.with_numbers(dict(zip(start, values, strict=True)))
-            precisions = self.precisions(tried.weights)
-            lost = np.maximum(kept - np.bincount(which, precisions) / np.bincount(which), 0)
-            return float(
-                precisions @ weights - _LOSS_COST * lost @ (np.bincount(which, weights) > 0)
+        Precision moves in steps, so its slope is taken from random changes of the weights. Each
+        series gets a change of its own, which makes one trial as telling as hundreds.
+        """
+        counts = series_weights(self.collections, {**shares, PLAIN: _PLAIN_SHARE})
+        rng = np.random.default_rng(0)
+        if not counts.any():
+            return policy
+        start = {n: x for n, x in policy.numbers().items() if n.startswith(_FITTED)}
+        design = _design(list(start), self.traits)
+
+        def precision(numbers: Tensor, done: float) -> Tensor:
+            """A line with the slope of the smoothed precision."""
+            logs, change = design @ numbers.detach().numpy(), rng.normal(size=design.shape[:2])
+            more, less = (
+                _average_precisions(self.curves, np.exp(logs + way * change), self.rows, self.edges)
+                for way in (_CHANGE, -_CHANGE)
             )
+            slopes = np.einsum("s,sc,scn->n", counts * (more - less), change, design)
+            return numbers @ torch.tensor(slopes / (2 * _CHANGE), dtype=torch.float32)
 
-        values = np.array(list(start.values()))
-        found = evolve(objective, values, np.full(len(values), 0.35), rounds, 70.0, 5e-5)
-        return policy.with_numbers(dict(zip(start, found.round(2), strict=True)))
+        values, pull = np.array(list(start.values())), _PULL / np.count_nonzero(counts)
+        found = climb(precision, values, values - np.inf, 0 * values + pull, steps, _RATE)
+        return policy.with_numbers(dict(zip(start, found, strict=True)))
 
 
-def series_weights(collections: Collection[str], shares: Mapping[str, float]) -> FloatArray:
-    """They add up to 1. A collection of one or two series says less than a larger one."""
-    names, which, counts = np.unique(list(collections), return_inverse=True, return_counts=True)
-    own = np.array([shares.get(name, 0.0) for name in names]) / (counts + 1)
-    return own[which] / (own[which].sum() or 1.0)
+def _design(names: list[str], traits: FloatArray) -> FloatArray:
+    """``(series, CURVES, names)``: what each number adds to the logarithm of each weight."""
+    design = np.zeros((len(traits), len(CURVES), len(names)))
+    for at, name in enumerate(names):
+        which, _, trait = name.split(".")[2].partition(" ")
+        among = [which == (FAMILIES[curve] if trait else curve) for curve in CURVES]
+        design[:, among, at] = traits[:, [TRAITS.index(trait)]] if trait else 1.0
+    return design
 
 
 def _sample(item: Item, trace: Trace) -> tuple[FloatArray, FloatArray]:

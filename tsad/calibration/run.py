@@ -10,9 +10,10 @@ import pandas as pd
 from tsad.calibration.ablation import ablate
 from tsad.calibration.collections import PLAIN, assign_folds, find_items, plain_items
 from tsad.calibration.evidence import Mode, gather
-from tsad.calibration.fitting import Fitter
+from tsad.calibration.fitting import Fitter, forgetting
 from tsad.calibration.measures import measure, overall, summarise
 from tsad.core.policy import Policy
+from tsad.data.read_log import listing
 from tsad.errors import InputError
 from tsad.execution import Executor
 from tsad.io.writing import csv_line, csv_rows
@@ -41,7 +42,7 @@ class Plan:
     folds: int
     """With none, the policy is only measured."""
     afresh: bool
-    """Whether the folds' fits forget the policy, which may have seen their collections."""
+    """Whether the fits forget the policy, which may have seen their collections."""
     effort: float
     plain_seeds: int
 
@@ -61,18 +62,21 @@ def calibrate(
     check_folder(out, FILES, *(item.series.path for item in items))
     if out.resolve() in {item.series.path.parent.resolve() for item in items}:
         raise InputError(f"{out} holds the data; write the results to another folder.")
-    folds = assign_folds(items, plan.folds or 1)
     traces = gather(
         items + plain_items(plan.plain_seeds), plan.modes, start, out / "cache", executor
     )
     if not any(trace.labels.any() for (item, _), trace in traces.items() if item.source != PLAIN):
         raise InputError("No series has a labelled anomaly; mark some in a column is_anomaly.")
+    if unlabelled := [item.series.name for item in items if (item, "detect") not in traces]:
+        log.warning("Left out for want of a column is_anomaly: %s.", listing(unlabelled))
+    scored = [item for item in items if (item, "detect") in traces]
+    folds = assign_folds(scored, plan.folds or 1)
     policy, policies, files = start, dict.fromkeys([*folds, PLAIN], start), {}
     if plan.folds:
         fitter = Fitter.of(traces, plan.effort)
         log.info("Fitting to all collections")
-        policy = fitter.fit(start)
-        policies = fitter.by_fold(start, folds, policy, plan.afresh)
+        policy = fitter.fit(start := forgetting(start) if plan.afresh else start)
+        policies = fitter.by_fold(start, folds, policy)
         files[ABLATION] = _csv(ablate(fitter, policies).reset_index())
     log.info("Measuring")
     series, events = measure(traces, policies)

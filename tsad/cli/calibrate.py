@@ -21,9 +21,9 @@ def command(
     ] = None,
     folds: Annotated[
         int, typer.Option(min=0, metavar="N", help="Folds of collections. 0 only measures.")
-    ] = 3,
+    ] = 5,
     afresh: Annotated[
-        bool, typer.Option("--afresh", help="Let no fold start from what was fitted before.")
+        bool, typer.Option("--afresh", help="Start every fit from neutral numbers.")
     ] = False,
     modes: Annotated[
         str, typer.Option(metavar="A,B", help="What to score.")
@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Fit the weights and the rules for events again, and judge them on left-out collections.
 
-    Each folder is a collection, and a file without a labelled row is taken as healthy. Run again,
+    Each folder is a collection, and a file whose labels are all 0 is healthy. Run again,
     it scores only the series that are new or changed.
     """
     from tsad.calibration.evidence import MODES

@@ -142,6 +142,8 @@ class ChannelModel:
         if not self.roughness.windows:
             return np.zeros(len(z))
         sizes = np.where(unknown, self.roughness.centre, _sizes(z))
+        if radius := _nearest(self.scans):  # The slack of ``_local`` makes the ends look quiet.
+            sizes[:radius] = sizes[-radius:] = self.roughness.centre
         less, more = self.roughness.surprise(sizes, policy.tail)
         excess, window = (sizes - self.roughness.centre).clip(0), 2 * self.roughness.windows[0]
         lean = np.abs(moving_mean(np.sign(z) * excess, window))

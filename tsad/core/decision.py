@@ -52,8 +52,8 @@ class EventRule:
     usual: float = 1.0
     strongest: float = 1.0
     """Heights that half of the blocks of rows reach, a quarter, and one."""
+    usual_residual: float = 0.0
     restless: float = 0.0
-    rivals: float = 0.0
     messy: float = 0.0
 
     def fitted(self, total: FloatArray, curves: Curves) -> "EventRule":
@@ -61,15 +61,17 @@ class EventRule:
         typical, least = float(np.median(total)), self.policy.weights.least_surprise
         heights = _block_peaks(total - typical).clip(verdict.LEAST_HEIGHT)
         surprises = _block_peaks(_curve(curves, len(total), "surprise"))
+        residuals = _block_peaks(_curve(curves, len(total), "residual"))
         plain = _curve(curves, len(total), "expected_value", "spike")
+        some = verdict.usual_place(len(heights))
         return replace(
             self,
             typical=typical,
-            floor=float(heights[len(heights) // 2]),
-            usual=float(heights[len(heights) // 4]),
+            floor=float(heights[max(len(heights) // 2, some)]),
+            usual=float(heights[some]),
             strongest=float(heights[0]),
-            restless=float(verdict.restless(surprises[len(surprises) // 4], least)),
-            rivals=float(verdict.restless(surprises[len(surprises) // 16], least)),
+            usual_residual=float(residuals[some]),
+            restless=float(verdict.restless(surprises[some], least)),
             messy=float(verdict.messy(plain.max(), least)),
         )
 
@@ -113,6 +115,8 @@ class EventRule:
         sizes = self._radius, self._span, self.policy.extent
         certain = curve("surprise") > from_surprise(self.policy.extent.certain, least)
         certain &= curve("expected_value", "joint") > limit
+        # As far as the others leave only noise of a channel, its broken relation is trusted.
+        certain |= np.minimum(curve("relation"), curve("surprise")) > limit
         marks = surprising, certain, curve("residual"), stuck
         inside = extents.peak_rows(heights, self.floor, *marks, *sizes)
         rows, (starts, stops) = np.flatnonzero(inside), run_edges(inside)
@@ -121,17 +125,16 @@ class EventRule:
             moving_max(heights, 2),
             curve("surprise"),
             curve("expected_value", "spike"),
-            *map(curve, ("multiscale_knn", "deviation", "range", "joint_trained")),
+            *map(curve, ("multiscale_knn", "relation", "residual", "joint_trained")),
             stuck,
         ]
         own = extents.packed_run_max(np.array([one[rows] for one in table]), rows, self._span)
         lengths = np.minimum(since, self._span) + np.minimum(until, self._span) + 1
-        features = np.ones((len(verdict.FEATURES), len(rows)))
-        described = [*own, lengths, rows + until < self.train_rows]
-        verdict.describe(described, self.strongest, self.usual, least, features)
-        traits = vars(self.traits) | vars(self) | {"new": self.lookahead is not None}
-        for name in verdict.TRAITS:
+        features = np.zeros((len(verdict.FEATURES), len(rows)))
+        traits = vars(self.traits) | vars(self) | {"new": self.lookahead is not None, "bias": 1}
+        for name in (*verdict.TRAITS, "bias"):
             features[verdict.FEATURES.index(name)] = traits[name]
+        verdict.describe([*own, lengths, rows + until < self.train_rows], self, least, features)
         return Peaks(heights, rows, features)
 
     def redecide(

@@ -58,6 +58,8 @@ def decompose(
     test = StepTest.fit(plain, least_deviation(y, noise, level + season, policy), rate, policy)
     steps = test.find(plain, policy.tail.floor)
     cuts, passing = lasting(learned - season, [row for row, _ in steps], window)
+    if not (cuts or passing.any()) and len(cycles) == 1 and not cycles[0].calendar:
+        return Decomposition(level, season, seasons, window, cuts)  # Nothing new has been learned.
     learned = np.where(passing, np.nan, learned)
     level = trend(learned - season, window, cuts, means=means)
     if cycles:

@@ -1,6 +1,8 @@
 """Every channel against its own baseline, joined into curves for the whole series."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +21,9 @@ SIGNS = {None: 0, "up": 1, "down": -1}
 WORST_CHANNELS = 3
 """A size is the mean over this many channels, those where it is largest."""
 
-_MOST_THOROUGH = 64  # With more channels, none is searched for a second period.
+_MOST_THOROUGH = 16  # With more channels, none is searched for a second period.
 _LEANING_ROWS = 9
+_SHARED_ROWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +78,7 @@ class ExpectationModel:
             own = model.evidence(channel, prediction, ahead or rows, policy)
             return model, Sizes.fit(*plotted(own, baseline.grows), baseline.grows, train_rows), own
 
-        models, sizes, own = map(list, zip(*parallel_map(learn, columns.tolist()), strict=True))
+        models, sizes, own = map(list, zip(*_each(learn, columns.tolist(), rows), strict=True))
         measured = _measure(sizes, own, SIGNS[request.direction])
         model = cls(request, columns, models, sizes, np.median(measured, axis=1))
         return model, model._joined(series, own, measured, policy)
@@ -92,7 +95,8 @@ class ExpectationModel:
             prediction = model.baseline.predict(channel, policy)
             return model.evidence(channel, prediction, self.request.lookahead or 0, policy)
 
-        own = parallel_map(judge, zip(self.columns.tolist(), self.channels, strict=True))
+        pairs = zip(self.columns.tolist(), self.channels, strict=True)
+        own = _each(judge, pairs, len(series.ignored))
         measured = _measure(self.sizes, own, SIGNS[self.request.direction])
         return self._joined(series, own, measured, policy)
 
@@ -136,6 +140,11 @@ class ExpectationModel:
             edges[:, :, column], seasons[column] = one.band, tuple(baseline.season_names)
         counters = self.columns[[baseline.counter for baseline in baselines]]
         return Band(edges[0], edges[1], edges[2], tuple(counters.tolist()), tuple(seasons))
+
+
+def _each(function: Callable[[Any], Any], channels: Iterable[Any], rows: int) -> list[Any]:
+    """Short channels spend their time in Python, where threads only wait for each other."""
+    return parallel_map(function, channels) if rows >= _SHARED_ROWS else [*map(function, channels)]
 
 
 def _measure(sizes: list[Sizes], own: list[ChannelEvidence], sign: int) -> FloatArray:

@@ -29,17 +29,21 @@ def peak_rows(
     """
     tops = _tops(heights, floor, radius, policy.share, policy.valley)
     hills = tops | surprising
-    surprising = surprising & (heights >= policy.surprising_share * run_max(heights, hills, span))
+    high = heights >= policy.surprising_share * run_max(heights, hills, span)
+    surprising = surprising & (high | certain)
     rows = surprising | (tops & ~run_max(moving_max(surprising, _NEAR), tops, span))
     largest = run_max(residuals, rows, span)
     departing = residuals >= np.minimum(policy.departing * largest, policy.plain)
     rows &= departing | certain | (largest < policy.visible)
+    # Beside a certain stretch, a top that a plot does not show is its blur.
+    beside = run_max(moving_max(certain, policy.gap), rows, span)
+    rows &= surprising | (largest >= policy.visible) | ~beside
     return _joined(rows | stuck, heights, span, policy)
 
 
 def reach(radius: int, span: int, policy: ExtentPolicy) -> int:
     """Rows farther away than this do not change ``peak_rows``."""
-    return radius + 4 * span + _NEAR + 3 * policy.gap
+    return radius + 5 * span + _NEAR + 4 * policy.gap
 
 
 def run_max(values: np.ndarray, mask: BoolArray, span: int) -> np.ndarray:

@@ -239,11 +239,11 @@ def _best_shaped(
 ) -> tuple[float, IntArray]:
     """The best skill, and the channels that most need their shapes searched.
 
-    Only those whose residuals linger most are backtested.
+    Only those whose residuals linger most are backtested. Among many, shapes count for little.
     """
-    most = policy.shapes.channels
+    most = max(round(policy.shapes.channels * (1 - many(len(model.channels)))), 1)
     memories = np.array([channel.memory for channel in model.channels])
-    tested = np.argsort(-memories, kind="stable")[: _BACKTESTED * most]
+    tested = np.argsort(-memories, kind="stable")[: _BACKTESTED * policy.shapes.channels]
     own = (found.channels[at] for at in tested)
     skills = np.array(parallel_map(lambda c: shape_skill(c.observed, c.observed - c.expected), own))
     return float(skills.max()), np.sort(tested[np.argsort(-skills, kind="stable")[:most]])
@@ -253,17 +253,19 @@ def _traits(
     model: ExpectationModel, skill: float, rows: int, channels: int, known: int, policy: Policy
 ) -> Traits:
     memory = max(0.0, *(channel.memory for channel in model.channels))
+    counts = memory < 2 * policy.tests.white and all(
+        c.baseline.noise.counts for c in model.channels
+    )
     return Traits(
-        shaped=float(np.clip(skill / policy.weights.clear_skill, 0, 1)),
+        # Runs of zeros predict each other, and are no shape.
+        shaped=float(np.clip(skill / policy.weights.clear_skill, 0, 1)) * (not counts),
         many=many(max(channels, 1)),
         short=short(rows, policy.weights),
         trained=float(known > 0),
         known=min(4 * known / rows, 1.0),
         memory=memory,
         heavy=heaviness(max(float(channel.scans[0].heavy.max()) for channel in model.channels)),
-        counts=float(
-            memory < 2 * policy.tests.white and all(c.baseline.noise.counts for c in model.channels)
-        ),
+        counts=float(counts),
     )
 
 

@@ -275,24 +275,30 @@ class ExtentPolicy:
 class EventPolicy:
     """Linear tests on a peak's features, each passed above 0, and the odds that it is real.
 
-    A peak is an event if it is ``significant``, or if it is ``prominent`` and one of ``shape``,
-    ``surprise`` and ``size`` confirms it.
+    A peak is an event if it is ``significant``, or else both ``prominent`` and ``confirmed``.
     """
 
     significant: dict[str, float]
     prominent: dict[str, float]
-    shape: dict[str, float]
-    surprise: dict[str, float]
-    size: dict[str, float]
+    confirmed: dict[str, float]
     log_odds: dict[str, float]
 
 
 @storable
 @dataclass(frozen=True)
-class AlertPolicy(EventPolicy):
-    """The same tests for a peak that has only begun. A ``record`` makes it an event too."""
+class RecordPolicy:
+    """How a monitor holds a channel's raw values against their earlier peaks."""
 
-    record: dict[str, float]
+    mean_rows: float
+    """The rows of the running mean."""
+    rare_blocks: float
+    """The share of the blocks of rows that may pass the edge of the range."""
+    least_width: float
+    """That range is at least this share of the whole."""
+    least_spread: float
+    visible: float
+    """An excess is measured in the spread of the peaks, which is at least one share of the range,
+    and in the other share."""
 
 
 @storable
@@ -304,8 +310,6 @@ class LivePolicy:
     trend_rows: float
     memory_rows: float
     """The memory of the level, of its slope, and of the tests' deviations."""
-    record_rows: float
-    """That of the highest and the lowest value."""
     recovery: float
     """The log-likelihood by which the usual level must beat a fault's for the fault to be over."""
     patience: float
@@ -316,22 +320,8 @@ class LivePolicy:
     """How many times as long a collapse to zero is waited out."""
     growth: float
     """A channel is fitted again when it has this many times the rows."""
-    shape_gain: float
-    """The factor that puts the live search's contrasts on the scale of the thorough one's."""
-
-
-@storable
-@dataclass(frozen=True)
-class IncidentPolicy:
-    """Where a live peak ends."""
-
     calm_rows: float
     """An incident is resolved after this many rows without it."""
-    fade_rows: float
-    share: float
-    """A row is on a peak if it has this share of the last one, which fades in so many rows,"""
-    least_record: float
-    """or sets a record by this share of the range."""
 
 
 @storable
@@ -350,12 +340,13 @@ class Policy:
     weights: WeightPolicy
     extent: ExtentPolicy
     events: EventPolicy
-    alerts: AlertPolicy
+    alerts: EventPolicy
+    """The same tests for a monitor, which judges each row as it comes."""
     live: LivePolicy
-    incidents: IncidentPolicy
+    records: RecordPolicy
 
     def numbers(self) -> dict[str, float]:
-        """Each number by its full name, such as ``tail.gap`` or ``events.size.bias``."""
+        """Each number by its full name, such as ``tail.gap`` or ``events.prominent.bias``."""
         return dict(_leaves(asdict(self)))
 
     def with_numbers(self, numbers: dict[str, float]) -> "Policy":

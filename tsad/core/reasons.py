@@ -27,7 +27,6 @@ _BECAUSE = {
     "shaped": "alike windows predict held-back rows better than expected values do",
     "many": "there are several channels",
     "short": "the series has few windows to compare",
-    "trained": "the leading rows are believed normal",
     "known": "many of the rows are believed normal",
 }
 _NOTABLE = math.log(1.5)

@@ -1,5 +1,6 @@
 """Whether a peak is an event, and the odds that it is real. Every mode decides by these."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ PEAKS = (
     "surprise",
     "plain_surprise",
     "shape",
-    "deviation",
-    "range",
+    "relation",
+    "residual",
     "trained",
     "stuck",
     "length",
@@ -25,7 +26,6 @@ PEAKS = (
 
 TRAITS = (
     "restless",
-    "rivals",
     "messy",
     "new",
     "shaped",
@@ -36,45 +36,58 @@ TRAITS = (
 )
 """What is known of its series."""
 
-FEATURES = (*PEAKS, "of_strongest", "of_usual", *TRAITS, "bias")
+LIVE = ("record", "young")
+"""A monitor also knows how far a row lies beyond all earlier peaks, and how few it has seen."""
 
-RECORDS = ("record", "mean_record")
-"""How far a value, and a running mean, lie beyond all earlier ones, in widths of their range."""
+FEATURES = (*PEAKS, "of_strongest", "of_usual", *LIVE, *TRAITS, "bias")
 
-LIVE_FEATURES = (*FEATURES, *RECORDS, "young")
-"""A monitor also knows of records, and of how few rows it has seen."""
+TESTS = tuple(item.name for item in fields(EventPolicy))
 
 LEAST_HEIGHT = 0.02
+_MANY = FEATURES.index("many")
 _MOST_OTHER = 0.8
-_MOST_RESTLESS, _MOST_MESSY = 8.0, 1.3
+_MOST_RESTLESS, _MOST_MESSY = 6.0, 1.3
 
 
-def weight_table(policy: EventPolicy, features: tuple[str, ...] = FEATURES) -> FloatArray:
-    """``(tests, features)``, with the tests in the order of the policy's fields."""
-    return np.array([[test.get(name, 0.0) for name in features] for test in vars(policy).values()])
+def weight_table(policy: EventPolicy) -> FloatArray:
+    """``(TESTS, FEATURES)``."""
+    return np.array([[test.get(name, 0.0) for name in FEATURES] for test in vars(policy).values()])
 
 
 @shared
-def describe(peaks: Any, strongest: float, usual: float, least: float, out: Any) -> None:
+def describe(peaks: Any, known: Any, least: float, out: Any) -> None:
     """Fill in the leading ``FEATURES`` of one peak or of many, from their ``PEAKS``.
 
-    ``strongest`` and ``usual`` are heights of the peaks that were learned from.
+    ``out`` must have its ``TRAITS``. Of the peaks that were learned from, ``known`` has the
+    heights ``strongest`` and ``usual``, and the ``usual_residual``.
     """
     height = np.maximum(peaks[0], LEAST_HEIGHT / 2)
     out[0] = np.log(height + 0.05)
     out[1] = np.log1p(log_surprise(peaks[1], least) / 3) * 3
     out[2] = np.minimum(log_surprise(peaks[2], least), 0.7)
     out[3] = np.minimum(peaks[3], 1.5)
-    out[4] = np.minimum(peaks[4], 3.0)
-    out[5], out[6], out[7], out[9] = peaks[5], peaks[6], peaks[7], peaks[9]
+    out[4] = np.minimum(peaks[4], 2.0)
+    # Among many channels, one always has a large residual.
+    out[5] = np.minimum(np.maximum(peaks[5] - known.usual_residual, 0.0), 3.0)
+    out[5] *= 1 - np.sqrt(out[_MANY])
+    out[6], out[7], out[9] = peaks[6], peaks[7], peaks[9]
     out[8] = np.log(peaks[8])
-    out[10] = np.minimum(np.log(height / strongest), 1.0)
-    out[11] = np.minimum(np.log(height / usual), 3.0)
+    out[10] = np.minimum(np.log(height / known.strongest), 1.0)
+    out[11] = np.minimum(np.log(height / known.usual), 3.0)
+
+
+@shared
+def usual_place(blocks: int) -> int:
+    """Among blocks' peaks, highest first, the place of that which a quarter of them reach.
+
+    A short series has few blocks, and its faults must not pass for those.
+    """
+    return min(max(blocks // 4, 3), blocks - 1)
 
 
 @shared
 def restless(surprise: float, least: float) -> float:
-    """How surprising many of a series' blocks are, or for ``rivals`` a few. One more says less."""
+    """How surprising many of a series' blocks are. One more surprise then says less."""
     return min(max(log_surprise(surprise, least), 0.0), np.log(_MOST_RESTLESS))
 
 
@@ -105,14 +118,7 @@ def near_score(margin: FloatArray) -> FloatArray:
 @shared
 def margin(tests: Any) -> FloatArray:
     """Above 0 for an event. ``tests`` is the product of ``weight_table`` and the features."""
-    confirmed = np.maximum(np.maximum(tests[2], tests[3]), tests[4])
-    return np.maximum(tests[0], np.minimum(tests[1], confirmed))
-
-
-@shared
-def live_margin(tests: Any) -> FloatArray:
-    """The same for an ``AlertPolicy``."""
-    return np.maximum(margin(tests), tests[6])
+    return np.maximum(tests[0], np.minimum(tests[1], tests[2]))
 
 
 @shared

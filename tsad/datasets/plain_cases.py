@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from tsad.datasets.field_signals import Case, heartbeats, load, nightly_job, stamped
 from tsad.datasets.scaling_cases import SCALING_CASES
+from tsad.datasets.subtle_cases import SUBTLE_CASES
 
 CASES: dict[str, Callable[..., Case]] = {}
 
@@ -251,4 +252,4 @@ def pump_that_is_on_without_flow(rng: Generator) -> Case:
     return pd.DataFrame({"flow": flow, "power": power, "on": on * 1}), [(1500, 1520)]
 
 
-CASES |= SCALING_CASES
+CASES |= SCALING_CASES | SUBTLE_CASES

@@ -62,35 +62,29 @@ def routine_size(sizes: FloatArray) -> float:
 @kernel()
 def moving_median(x: FloatArray, radius: int) -> FloatArray:
     """The median of the rows within ``radius`` of each row, NaN aside. An end has fewer rows."""
-    rows = len(x)
-    out, window, size = np.full(rows, np.nan), np.empty(2 * radius + 2), 0
+    rows, width = len(x), 2 * radius + 1
+    out, size = np.full(rows, np.nan), 0
+    window, kept = np.full(width + 1, np.inf), np.full(width + 1, -np.inf)
     for entering in range(rows + radius):
-        leaving = entering - 2 * radius - 1
-        if leaving >= 0 and not np.isnan(x[leaving]):
-            size -= 1
-            for at in range(_place(window, size, x[leaving]), size):
-                window[at] = window[at + 1]
-        if entering < rows and not np.isnan(x[entering]):
-            place = _place(window, size, x[entering])
-            for at in range(size, place, -1):
-                window[at] = window[at - 1]
-            window[place] = x[entering]
-            size += 1
+        old = x[entering - width] if entering >= width else np.nan
+        new = x[entering] if entering < rows else np.nan
+        size += int(np.isnan(old)) - int(np.isnan(new))
+        _replace(window, kept, np.inf if np.isnan(old) else old, np.inf if np.isnan(new) else new)
         if entering >= radius and size:
             out[entering - radius] = (window[(size - 1) // 2] + window[size // 2]) / 2
     return out
 
 
 @kernel(inline="always")
-def _place(window: FloatArray, size: int, value: float) -> int:
-    low, high = 0, size
-    while low < high:
-        middle = (low + high) // 2
-        if window[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+def _replace(window: FloatArray, kept: FloatArray, old: float, new: float) -> None:
+    """Keep a window sorted without a branch, so that several places move at once."""
+    for at in range(len(window) - 1):
+        own, above = window[at], window[at + 1]
+        kept[at + 1] = own if own < old else above
+    for at in range(len(window) - 1):
+        below, own = kept[at], kept[at + 1]
+        higher = new if new > below else below
+        window[at] = higher if higher < own else own
 
 
 def column_quantiles(table: FloatArray, share: float = 0.5) -> FloatArray:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from tsad.core.live.evidence import observe, patience
+from tsad.core.live.evidence import observe
 from tsad.core.live.incidents import decide
 from tsad.kernels.compiler import kernel
 from tsad.monitoring import timekeeping
@@ -54,8 +54,7 @@ def advance(
             incident.calm = 0  # The others' calm says nothing of the channel at fault.
         if series.judged:
             threshold = 1 / sensitivity if series.warm else math.inf
-            rows = patience(series, policy)
-            flags[row] = decide(incident, series.curves, table, threshold, least_odds, rows, policy)
+            flags[row] = decide(incident, series.curves, table, threshold, least_odds, policy)
         scores[row] = THRESHOLD * math.sqrt(incident.score) * (series.warm > 0)
         series.score = scores[row]
         if due or firing != incident.firing:

@@ -48,8 +48,8 @@ def resume(old: Records, new: Records) -> None:
     """After the fit: show the band that was shown, and keep an incident open."""
     for name in ("observed", "expected", "lower", "upper"):
         new["channels"][name] = old["channels"][name]
-    incident, firing = new["incident"][0], old["series"]["firing"][0]
-    incident["firing"] = incident["age"] = incident["marked"] = firing
+    incident = new["incident"][0]
+    incident["firing"] = old["series"]["firing"][0]
     incident["rows"] = min(old["time"]["taken"][0], RECENT)
 
 

@@ -213,8 +213,7 @@ class Monitor:
             places = {known[name]: at for at, name in enumerate(self.channels) if name in known}
             state.carry_over(old, self._records, places)
         if self.alert and self.alert["channels"][0] not in self.channels:
-            for name in ("firing", "age", "calm", "marked"):
-                self._incident[name] = 0
+            self._incident["firing"] = self._incident["calm"] = 0
 
     def band(self) -> dict[str, dict[str, float]]:
         """For each channel past its warm-up: ``observed``, ``expected``, ``lower`` and ``upper``.

@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from tsad.core.counters import restarts
 from tsad.core.curves import doubt
-from tsad.core.live import records, shapes, tails
+from tsad.core.live import shapes, tails
 from tsad.core.live.state import JUMP, RECENT, SHAPE_ROWS, SHIFTS, WARM_UP, WINDOWS
 from tsad.core.noise import deviance, restore, stabilise
 from tsad.core.sizes import SMOOTHING, beyond, blame
@@ -20,6 +22,10 @@ _ONSET_ROWS = 3  # Only the first rows of a fault can widen a tail.
 _FAR = 1e6
 _PROVEN_ROWS = 400  # A younger counter that falls may be none.
 _COLLAPSE = 0.05
+# The season may not fit a new level. For so many times the patience, a shift needs so much more.
+_TRIAL, _TRIAL_DOUBT = 3, 3.0
+_PHASE_ROWS = 64  # The memory of a phase is one cycle, or at least this.
+_LAG_DOUBTS = tuple(1 + 0.07 * math.log(rows) for rows in SHIFTS)  # The level may lag.
 
 
 @kernel()
@@ -34,6 +40,28 @@ def read(channel: Any, reading: float, steps: float) -> float:
         channel.due = min(channel.due, channel.fitted_at + WARM_UP // 4)
         return math.nan
     return (reading - before) / max(round(steps), 1.0)
+
+
+@kernel()
+def slot_at(channel: Any, tick: float) -> int:
+    """The row of the channel's table for a time, or -1. A table without a season has one row."""
+    rows = channel.table_rows
+    if rows <= 1:
+        return rows - 1
+    slot = (tick - channel.table_start) / channel.table_step + 0.5
+    if channel.table_repeats:
+        slot -= rows * np.floor(slot / rows)
+    return int(slot) if 0 <= slot < rows else -1
+
+
+@kernel()
+def follow_phase(channel: Any, slot: int) -> None:
+    """Move a season that keeps no calendar in time, as far as that explains the row's residual."""
+    if channel.steepness:
+        table, rows = channel.table, channel.table_rows
+        rise = (table[(slot + 1) % rows, 0] - table[slot - 1 if slot else rows - 1, 0]) / 2
+        early = min(max(channel.z, -_BAND), _BAND) * rise / channel.steepness
+        channel.table_start -= early * channel.table_step / max(rows, _PHASE_ROWS)
 
 
 @kernel()
@@ -67,12 +95,12 @@ def judge(
         expected, residual = y, 0.0
     z = min(max(residual / spread, -1e30), 1e30)
     _set_band(channel, x, expected, seasonal)
-    records.follow(channel, x, sign, policy)
     if max(seasonal[3], seasonal[4]) > 0 and channel.lower <= x <= channel.upper:
         _excuse(channel, y, policy)
         return
 
-    shift, spike, rough = _test(channel, z, steps, policy)
+    repeated = x == channel.value and not channel.resolution
+    shift, spike, rough = _test(channel, z, steps, repeated, policy)
     leans = sign * z >= 0
     slow_doubt = doubt(lingering, policy.tests.shift_doubt, policy.tests)
     shift = _follow_fault(channel, z, y - expected, shift, patience / slow_doubt, policy)
@@ -136,20 +164,28 @@ def _set_band(channel: Any, x: float, expected: float, seasonal: Any) -> None:
 
 
 @kernel()
-def _test(channel: Any, z: float, steps: float, policy: Any) -> tuple[float, float, float]:
+def _test(
+    channel: Any, z: float, steps: float, repeated: bool, policy: Any
+) -> tuple[float, float, float]:
     """Move each statistic on, and give the surprise of a shift, a jump and a change of noise.
 
-    A window is exponential, with the variance that a plain mean of so many rows has.
+    A window is exponential, with the variance that a plain mean of so many rows has. A ``repeated``
+    reading says nothing new of the level.
     """
     tests = channel.tests
     unit = tails.deviation(tests[0], 1.0)
     tests[0].value = z
     shift, most = abs(tails.surprise(tests[0])), policy.tail.cap * unit
     capped = tests[0].centre + min(max(z - tests[0].centre, -most), most)
+    if repeated and abs(z - tests[0].centre) < most:
+        capped = tests[0].centre
     for at in range(1, len(SHIFTS)):
         tests[at].value += (capped - tests[at].value) * 2 / (SHIFTS[at] + 1)
-        own = tails.surprise(tests[at])
+        own = tails.surprise(tests[at]) / _LAG_DOUBTS[at]
+        own /= _TRIAL_DOUBT if channel.on_trial else 1.0
         shift = max(shift, abs(own) * (own * (z - tests[0].centre) > 0))
+
+    channel.on_trial = max(channel.on_trial - 1, 0)
 
     # The forecast goes on from the last two rows, or from where they would be without a spike.
     momentum = min(max(channel.jump_ab / (channel.jump_aa + 1e-9), -0.5), 1.0)
@@ -196,7 +232,7 @@ def _follow_fault(
         if shift <= 1:
             return shift
         fault.size, fault.recovery, fault.moved, fault.surprise = own, 0.0, 0.0, 0.0
-        channel.accepted = 0
+        channel.accepted, channel.faults = 0, channel.faults + 1
     fault.age += 1
     size = math.copysign(max(abs(fault.size), 1.0), fault.size)
     evidence, alone = size * (size / 2 - own), abs(tails.surprise(point))
@@ -212,6 +248,7 @@ def _follow_fault(
     if fault.age >= patience * (policy.live.outage_patience if fault.outage else 1.0):
         channel.level, channel.undo = channel.level + fault.moved, fault.moved
         channel.accepted, channel.unsettled = 1, shapes.SETTLING
+        channel.on_trial = int(_TRIAL * patience)
         _end_fault(channel)
     return fault.surprise if evidence < 0 or fault.age == 1 else alone
 

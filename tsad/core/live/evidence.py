@@ -4,22 +4,34 @@ import math
 from typing import Any
 
 from tsad.core.clock import DAY
-from tsad.core.curves import CURVES, doubt, from_surprise, stressed
+from tsad.core.curves import doubt, from_surprise, stressed
 from tsad.core.expectation import WORST_CHANNELS
 from tsad.core.live import channel as steps
 from tsad.core.live import joint
-from tsad.core.live.state import RECENT, WARM_UP
+from tsad.core.live.records import follow_records
+from tsad.core.live.state import RECENT, WARM_UP, Curve
 from tsad.core.tail import FALSE_ALARM_RATE
 from tsad.kernels.compiler import kernel
 
 LARGEST = 1e100
 """A larger value counts as missing."""
 
-_SHAPES, _SHIFT, _SPIKE, _ROUGH, _TRUSTED, _STUCK = range(6)
-_DEVIATION, _RESIDUAL, _JITTER, _RANGE, _JOINT, _RELATION, _DISTANCE, _LEVEL = range(6, 14)
-assert (CURVES[_STUCK], CURVES[_RANGE], CURVES[_LEVEL]) == ("stuck", "range", "joint_level")
-
-_RECORDS = len(CURVES)
+_SURPRISES: tuple[int, ...] = (
+    Curve.expected_value,
+    Curve.spike,
+    Curve.roughness,
+    Curve.surprise,
+    Curve.stuck,
+)
+_SURPRISES += (Curve.joint, Curve.relation)
+_UNSIGNED: tuple[int, ...] = (
+    Curve.multiscale_knn,
+    Curve.deviation,
+    Curve.jitter,
+    Curve.range,
+    Curve.joint,
+)
+_UNSIGNED += (Curve.relation, Curve.joint_distance, Curve.joint_level)
 _FIRST_FIT, _STAGGER = 40, WARM_UP - 40
 
 
@@ -58,47 +70,56 @@ def observe(
         channel.rows += 1
         gone = abs(tick - channel.tick) / series.step if series.step else 1.0
         x, channel.tick = steps.read(channel, reading, gone), tick
-        slot = _slot(channel, tick)
+        slot = steps.slot_at(channel, tick)
         first = _FIRST_FIT + series.stagger % _STAGGER
         due |= channel.rows >= (channel.due or first) or (slot < 0 and channel.table_rows > 0)
         if slot < 0 or math.isnan(x):
             continue
+        follow_records(channel, x, sign, policy)
         steps.judge(channel, x, channel.table[slot], gone, limit, sign, rate, policy)
+        steps.follow_phase(channel, slot)
         series.judged += 1
         lingering = max(lingering, steps.memory(channel))
-        curves[_SHAPES] += math.exp(min(channel.contrast / policy.shapes.channel_softness, 100.0))
+        curves[Curve.multiscale_knn] += math.exp(
+            min(channel.contrast / policy.shapes.channel_softness, 100.0)
+        )
         if channel.rows > WARM_UP:
             series.warm += 1
-            curves[_SHIFT] = max(curves[_SHIFT], channel.shift)
-            curves[_SPIKE] = max(curves[_SPIKE], channel.spike)
-            curves[_ROUGH] = max(curves[_ROUGH], channel.roughness)
-            curves[_STUCK] = max(curves[_STUCK], channel.stuck)
-            curves[_TRUSTED] = max(curves[_TRUSTED], channel.trusted)
+            curves[Curve.expected_value] = max(curves[Curve.expected_value], channel.shift)
+            curves[Curve.spike] = max(curves[Curve.spike], channel.spike)
+            curves[Curve.roughness] = max(curves[Curve.roughness], channel.roughness)
+            curves[Curve.stuck] = max(curves[Curve.stuck], channel.stuck)
+            curves[Curve.surprise] = max(curves[Curve.surprise], channel.trusted)
+            curves[Curve.record] = max(curves[Curve.record], channel.record)
+            channel.blame += channel.record
     if not series.judged:
         return due
-    curves[_SHAPES] = policy.shapes.channel_softness * math.log(curves[_SHAPES] / series.judged)
-    curves[_DEVIATION] = stressed(_centred(series, 0, _worst(channels, 0, WORST_CHANNELS), policy))
-    curves[_RESIDUAL] = _worst(channels, 1, 1)
-    curves[_JITTER] = _centred(series, 1, _worst(channels, 2, WORST_CHANNELS), policy)
-    curves[_RANGE] = _worst(channels, 3, WORST_CHANNELS)
-    for at in range(2):
-        curves[_RECORDS + at] = _worst(channels, 4 + at, WORST_CHANNELS)
+    curves[Curve.multiscale_knn] = policy.shapes.channel_softness * math.log(
+        curves[Curve.multiscale_knn] / series.judged
+    )
+    curves[Curve.deviation] = stressed(
+        _centred(series, 0, _worst(channels, 0, WORST_CHANNELS), policy)
+    )
+    curves[Curve.residual] = _worst(channels, 1, 1)
+    curves[Curve.jitter] = _centred(series, 1, _worst(channels, 2, WORST_CHANNELS), policy)
+    curves[Curve.range] = _worst(channels, 3, WORST_CHANNELS)
     if series.joint_at:
         settled = near and series.joint_rows > 0
         distance, level, missed, parted = joint.judge(
             series, channels, forecast, work, settled, FALSE_ALARM_RATE, policy
         )
-        curves[_DISTANCE] = _centred(series, 2, distance, policy)
-        curves[_LEVEL] = _centred(series, 3, level, policy)
-        curves[_JOINT], curves[_RELATION] = missed, parted
-    if sign and max(curves[_SHIFT], curves[_SPIKE]) <= policy.tail.floor:
-        for at in (_SHAPES, _DEVIATION, _JITTER, _RANGE, _JOINT, _RELATION, _DISTANCE, _LEVEL):
+        curves[Curve.joint_distance] = _centred(series, 2, distance, policy)
+        curves[Curve.joint_level] = _centred(series, 3, level, policy)
+        curves[Curve.joint], curves[Curve.relation] = missed, parted
+    if sign and max(curves[Curve.expected_value], curves[Curve.spike]) <= policy.tail.floor:
+        for at in _UNSIGNED:
             curves[at] = min(curves[at], 0.0)
-    either = max(curves[_JOINT], curves[_RELATION])
+    either = max(curves[Curve.joint], curves[Curve.relation])
     either /= doubt(lingering, policy.tests.spike_doubt, policy.tests)
-    curves[_TRUSTED] = max(curves[_TRUSTED], either)
-    for at in (_SHIFT, _SPIKE, _ROUGH, _TRUSTED, _STUCK, _JOINT, _RELATION):
-        curves[at] = from_surprise(curves[at], policy.weights.least_surprise)
+    curves[Curve.surprise] = max(curves[Curve.surprise], either)
+    least = policy.weights.least_surprise
+    for at in _SURPRISES:
+        curves[at] = from_surprise(curves[at], least) if curves[at] > least else 0.0
     return due
 
 
@@ -108,15 +129,6 @@ def patience(series: Any, policy: Any) -> float:
     if not series.dated or series.step <= 0:
         return policy.live.patience
     return min(max(DAY / series.step, policy.live.least_patience), policy.live.most_patience)
-
-
-@kernel()
-def _slot(channel: Any, tick: float) -> int:
-    """The row of the channel's table for a time, or -1. A table without a season has one row."""
-    if channel.table_rows <= 1:
-        return channel.table_rows - 1
-    slot = (tick - channel.table_start) / channel.table_step + 0.5
-    return int(slot) if 0 <= slot < channel.table_rows else -1
 
 
 @kernel()

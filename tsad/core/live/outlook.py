@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from tsad.core.baseline import Baseline, Channel
-from tsad.core.clock import DAY, HOUR, MONDAY, WEEK, Clock
+from tsad.core.clock import DAY, HOUR, MONDAY, WEEK, YEAR, Clock
+from tsad.core.live.state import PAST, TABLE
 from tsad.core.noise import NoiseModel
 from tsad.core.policy import Policy
 from tsad.core.trend import slope
@@ -38,6 +39,8 @@ class Outlook:
     values: FloatArray
     expected: FloatArray
     """Of those rows. What was expected is on the noise model's scale."""
+    age: float = 0.0
+    """The ticks for which the channel is known, if that is longer than those rows cover."""
 
     @classmethod
     def fit(
@@ -83,16 +86,30 @@ class Outlook:
         """The cycles of the calendar that have come once, and too seldom to be a season yet."""
         covered = self.ticks[-1] - self.ticks[0] + self.step
         lengths = (HOUR, DAY, WEEK) if self.dated else ()
-        return [
-            n
-            for n in lengths
-            if 3 * self.step <= n and n / 4 <= covered < _YOUNG_REPEATS * n / (1 + (n == WEEK))
-        ]
+        seen = [n for n in lengths if 3 * self.step <= n <= 4 * covered]
+        return [n for n in seen if max(covered, self.age) < _YOUNG_REPEATS * n / (1 + (n == WEEK))]
 
-    def table(self, ticks: FloatArray, step: float, policy: Policy) -> FloatArray:
-        """``(rows, 5)``, in units of ``size``, for rows that are about ``step`` apart.
+    def slots(self, now: float) -> tuple[FloatArray, float, bool]:
+        """The ticks to tabulate, their step, and whether that table repeats for ever."""
+        cycles = [season.cycle for season in self.baseline.seasons] if self.baseline else []
+        if not (cycles or self.young_cycles):
+            return np.array([now]), self.step, True
+        lasting = all(cycle.group != "month" and cycle.length != YEAR for cycle in cycles)
+        if lasting and not self.young_cycles:
+            main = max(cycles, key=lambda cycle: cycle.length)
+            count = main.slots * (1 if all(cycle.group == "all" for cycle in cycles) else 7)
+            unit, origin = (1.0, main.origin - SINCE_MONDAY) if main.calendar else (self.step, 0.0)
+            if count <= TABLE:
+                step = main.length * unit / main.slots
+                return origin + step * np.arange(count), step, True
+        first = round((now - self.ticks[-1]) / self.step) - PAST
+        return self.ticks[-1] + self.step * np.arange(first, first + TABLE), self.step, False
+
+    def table(self, ticks: FloatArray, step: float, coarse: bool, policy: Policy) -> FloatArray:
+        """``(rows, 5)``, in units of ``size``, for ticks that are about ``step`` apart.
 
         The columns are the season, its deviations below and above, and the allowances there.
+        If the slots are ``coarse``, with several rows in each, an edge may lie anywhere in one.
         """
         table = np.zeros((5, len(ticks)))
         table[1:3] = self.size
@@ -104,7 +121,7 @@ class Outlook:
                 table[3:] = (
                     habits * (habits > policy.seasons.wild * self.size) * policy.seasons.wild
                 )
-            if self.step > 1.5 * step:  # An edge lies somewhere between two slots.
+            if coarse:
                 moves = np.abs(np.diff(table[0], prepend=table[0, 0]))
                 table[1:3] = np.maximum(table[1:3], moving_max(moves, round(self.step / step)) / 2)
         table[3:] = np.maximum(table[3:], self._allowances(table[0], ticks, step, policy))
@@ -126,7 +143,8 @@ class Outlook:
             misses = (self.noise.forward(self.values[odd]) - self.expected[odd])[within]
             np.maximum.at(seen, (1 * (misses > 0), places), _ROOM * np.abs(misses))
             allowed = np.maximum(allowed, moving_max(seen.T, int(leeway / step)).T)
-        if self.dated and self.step <= DAY and DAY / 2 <= np.ptp(self.ticks) < WEEK:
+        first_week = max(DAY / 2, self.age - 2 * DAY) <= np.ptp(self.ticks) < WEEK
+        if first_week and self.young_cycles and self.step <= DAY:
             seen, weekend = _is_weekend(self.ticks), _is_weekend(ticks)
             if seen.mean() < 0.5:
                 allowed[0] = np.maximum(allowed[0], weekend * _ROOM * (season - season.min()))

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from tsad.core.live import history
 from tsad.core.live.evidence import patience
 from tsad.core.live.incidents import FIXED, trait_tables
 from tsad.core.live.outlook import Outlook
-from tsad.core.live.state import HISTORY, PAST, RECENT, SLOT, TABLE, WARM_UP
+from tsad.core.live.records import follow_records
+from tsad.core.live.state import HISTORY, PAST, RECENT, SLOT, WARM_UP
 from tsad.core.noise import restore
 from tsad.core.policy import Policy
 from tsad.core.sizes import Sizes
@@ -24,10 +26,11 @@ from tsad.core.tail import FALSE_ALARM_RATE
 from tsad.kernels.compiler import kernel
 from tsad.kernels.robust import filled, median
 from tsad.kernels.threads import one_blas_thread
-from tsad.types import FloatArray
+from tsad.types import FloatArray, IntArray
 
 _FEWEST_ROWS = 16
 _SECOND_FIT = 96  # Rows after the first, at least.
+_CHANGED = 1.5  # A factor on the variance of the residuals.
 _WHITE_SKILL = 0.4  # By this power of e, the nearest of many windows beats the mean on noise alone.
 
 Records = Mapping[str, np.ndarray]
@@ -42,8 +45,7 @@ def refit(records: Records, policy: Policy, numbers: np.ndarray, sign: int) -> T
     order = np.arange(max(series["rows"] - RECENT, 0), series["rows"]) % RECENT
     ticks = series["ticks"][order]
     for at, channel in enumerate(channels):
-        slot = (ticks[-1] - channel["table_start"]) / (channel["table_step"] or 1.0)
-        lost = channel["table_rows"] > 1 and not -0.5 <= slot < channel["table_rows"] - 0.5
+        lost = channel["table_rows"] > 1 and _slots(channels, at, ticks[-1:])[0] < 0
         if lost or channel["rows"] >= (channel["due"] or _FEWEST_ROWS * 2):
             readings = channel["recent"][order]
             readings[: max(len(order) - channel["slots"], 0)] = np.nan
@@ -83,32 +85,30 @@ def _refit_channel(
     known = ~np.isnan(x)
     ticks, x = ticks[known], x[known]
     history.extend(channel, ticks, x, max(step, SLOT * dated))
-    # Without a season there is no table to carry on, and no hurry to look for one again.
-    settled = channel["table_rows"] == 1 and counter == channel["counter"] and not faulty
-    if settled and RECENT < rows < min(
-        channel["searched_at"] * policy.live.growth**2, channel["searched_at"] + HISTORY
-    ):
+    if counter == channel["counter"] and not faulty and _still_holds(channel, policy):
         _set(channel, fitted_at=rows, due=rows + RECENT)
         return
     outlook = _outlook(channel, ticks, x, step, dated, rate, policy)
-    future = ticks[-1] + step * np.arange(-PAST, TABLE - PAST)
-    flat = not (outlook.seasons or outlook.young_cycles)
-    table = outlook.table(future[:1] if flat else future, step, policy)
-    noise, past = outlook.noise, outlook.table(ticks, step, policy)
+    outlook = replace(outlook, age=float(channel["history_rows"] * channel["history_slot"]))
+    (future, apart, repeats), coarse = outlook.slots(ticks[-1]), outlook.step > 1.5 * step
+    table = outlook.table(future, apart, coarse, policy)
+    noise, past = outlook.noise, outlook.table(ticks, step, coarse, policy)
     season = past[:, 0].astype(float) * outlook.size
     grows = outlook.baseline is not None and outlook.baseline.grows
     form = 1 + zlib.crc32(repr((counter, noise.name, grows, outlook.seasons)).encode())
     same = form == channel["form"] and 0.5 < channel["size"] / outlook.size < 2 and not lost
     same = same and 0.5 < channel["unit"] / noise.unit < 2
-    level = _carried_level(channel, ticks[-PAST:], season[-PAST:], outlook) if same else 0.0
+    last = _slots(records["channels"], at, ticks[-PAST:])
+    level = _carried_level(channel, last, season[-PAST:], outlook) if same else 0.0
     stuck, y = StuckTest.fit(x, rate, policy.stuck), noise.forward(x)
     _set(channel, counter=counter, counts=noise.counts, grows=grows, form=form, fitted_at=rows)
-    _set(channel, searched_at=rows)
+    _set(channel, searched_at=rows, faults=0, usual_variance=0.0)
     _set(channel, power=noise.power, origin=noise.origin, unit=noise.unit, size=outlook.size)
     _set(channel, resolution=noise.resolution, level=level, slope=outlook.slope * step)
     _set(channel, daily="daily" in outlook.seasons, weekly="weekly" in outlook.seasons)
     _set(channel, idle=stuck.idle, idle_limit=stuck.idle_limit, stuck_limit=stuck.limit)
-    _set(channel, table_start=future[0], table_step=step, table_rows=len(table))
+    _set(channel, table_start=future[0], table_step=apart, table_rows=len(table))
+    _set(channel, table_repeats=repeats, steepness=_steepness(table, outlook) * repeats)
     channel["table"][: len(table)] = table
     _set_sizes(channel, outlook, grows)
     if not same:
@@ -122,6 +122,39 @@ def _refit_channel(
     channel["due"] = rows + int(wait * (1 - series["stagger"] % 16 / 64))
 
 
+def _still_holds(channel: Any, policy: Policy) -> bool:
+    """Whether the last fit can stay: its table repeats, and the rows since were as it expected."""
+    rows, last = channel["rows"], channel["searched_at"]
+    if not (channel["table_rows"] and channel["table_repeats"]):
+        return False
+    if not RECENT < rows < last * policy.live.growth**2:
+        return False
+    variance = channel["tests"]["variance"][0]
+    usual = channel["usual_variance"] = channel["usual_variance"] or variance
+    changed = max(variance, usual) > _CHANGED * min(variance, usual)
+    changed |= channel["faults"] > 0 or channel["sizes"][3] > 0.5
+    changed |= channel["lagged_z"] > 2 * policy.tests.white * channel["power_z"]
+    # Without a season there is no hurry to look for one.
+    return bool(not changed or (channel["table_rows"] == 1 and rows < last + HISTORY))
+
+
+def _steepness(table: FloatArray, outlook: Outlook) -> float:
+    """The mean square of the rise from slot to slot, for a season that keeps no calendar."""
+    cycle = outlook.baseline.spread.cycle if outlook.baseline else None
+    if cycle is None or cycle.calendar:
+        return 0.0
+    rises = (np.roll(table[:, 0], -1).astype(float) - np.roll(table[:, 0], 1)) / 2
+    return float(np.square(rises).mean())
+
+
+@kernel()
+def _slots(channels: Any, at: int, ticks: FloatArray) -> IntArray:
+    slots = np.empty(len(ticks), dtype=np.int64)
+    for row in range(len(ticks)):
+        slots[row] = steps.slot_at(channels[at], ticks[row])
+    return slots
+
+
 def _observed(
     channel: Any, ticks: FloatArray, readings: FloatArray, step: float, policy: Policy
 ) -> tuple[bool, FloatArray]:
@@ -129,7 +162,7 @@ def _observed(
     proven = bool(channel["counter"]) and channel["rows"] > RECENT
     counter = proven or counters.is_counter(readings, policy.noise)
     if counter != channel["counter"]:
-        channel["history_rows"] = channel["extreme_rows"] = 0
+        channel["history_rows"], channel["extremes"] = 0, np.zeros_like(channel["extremes"])
     if not counter:
         return False, readings
     gaps = np.abs(np.diff(ticks, prepend=ticks[0]) / step).round().clip(1)
@@ -160,10 +193,9 @@ def _outlook(
     return Outlook.fit(ticks[rising], x[rising], step, dated, rate, policy)
 
 
-def _carried_level(channel: Any, ticks: FloatArray, season: FloatArray, outlook: Outlook) -> float:
+def _carried_level(channel: Any, slots: IntArray, season: FloatArray, outlook: Outlook) -> float:
     """The level at which a new fit expects of the last rows what the old one did."""
-    slots = np.rint((ticks - channel["table_start"]) / channel["table_step"])
-    old = channel["table"][slots.clip(0, max(channel["table_rows"] - 1, 0)).astype(int), 0]
+    old = channel["table"][slots.clip(0), 0]
     scale = (channel[name] for name in ("power", "origin", "unit"))
     expected = restore(channel["level"] + old.astype(float) * channel["size"], *scale)
     return median(outlook.noise.forward(expected) - season)
@@ -203,9 +235,11 @@ def _replay(
     series: Any, channels: Any, at: int, x: Any, seasonal: Any, gaps: Any, sign: int, numbers: Any
 ) -> None:
     policy, rate = numbers[0], FALSE_ALARM_RATE / len(channels)
-    rows = patience(series[0], policy)
+    rows, new = patience(series[0], policy), not channels[at].extremes[0].blocks[0].length
     for row in range(len(x)):
         steps.judge(channels[at], x[row], seasonal[row], abs(gaps[row]), rows, sign, rate, policy)
+        if new:
+            follow_records(channels[at], x[row], sign, policy)
 
 
 @one_blas_thread()
@@ -243,7 +277,9 @@ def _traits(series: Any, channels: Any, policy: Policy) -> Traits:
     skills = np.log((missed + least) / (distances + least)) - _WHITE_SKILL
     skill = skills[fitted & (distances > 0) & (channels["counts"] == 0)].max(initial=0)
     memories = channels["lagged_z"] / (channels["power_z"] + 1e-9)
-    memory = float(memories.max(initial=0))
+    # Learned from few rows, the highest of many channels shows some of each by chance.
+    memory = max(float(memories.max(initial=0)) - policy.tests.white, 0.0)
+    heavy = max(heaviness(float(points["heavy"].max())) - policy.tests.white, 0.0)
     return Traits(
         shaped=float(min(skill / policy.weights.clear_skill, 2 * memory, 1)),
         many=many(len(channels)),
@@ -251,8 +287,8 @@ def _traits(series: Any, channels: Any, policy: Policy) -> Traits:
         trained=0.0,
         known=0.0,
         memory=memory,
-        heavy=heaviness(float(points["heavy"].max())),
-        counts=float(channels["counts"].all() and memory < 2 * policy.tests.white),
+        heavy=heavy,
+        counts=float(channels["counts"].all() and memory < policy.tests.white),
     )
 
 

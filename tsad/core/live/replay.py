@@ -9,7 +9,7 @@ import numpy as np
 from tsad.core.clock import Clock
 from tsad.core.curves import Traits
 from tsad.core.live import state
-from tsad.core.live.evidence import observe, patience
+from tsad.core.live.evidence import observe
 from tsad.core.live.incidents import FIXED, compiled_rule, decide, trait_tables
 from tsad.core.live.outlook import SINCE_MONDAY
 from tsad.core.live.refit import refit
@@ -23,8 +23,8 @@ _FIRST_FIXED = FIXED.start
 
 def live_curves(
     recording: Recording, policy: Policy
-) -> tuple[dict[str, FloatArray], list[tuple[int, Traits]], int]:
-    """The curves that a monitor gives, its traits from each fit on, and its patience in rows.
+) -> tuple[dict[str, FloatArray], list[tuple[int, Traits]]]:
+    """The curves that a monitor gives, and its traits from each fit on.
 
     The curves are NaN in a row that it does not judge.
     """
@@ -40,7 +40,7 @@ def live_curves(
     while (row := _observe(row, *arrays)) < len(values):
         traits.append((row, refit(records, policy, numbers, 0)))
     named: dict[str, FloatArray] = dict(zip(state.LIVE_CURVES, curves.T.copy(), strict=True))
-    return named, traits, round(patience(records["series"][0], numbers[0]))
+    return named, traits
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,9 @@ class Decisions:
     log_odds: FloatArray
     flags: BoolArray
     firing: BoolArray
+    judged: IntArray
     features: FloatArray
-    """``(rows, LIVE_FEATURES)``: those of the peak that a row is on, and else 0."""
+    """The rows that might have been flagged, and their ``(FEATURES, rows)``."""
 
 
 class Decider:
@@ -61,17 +62,16 @@ class Decider:
     def __init__(self, policy: Policy) -> None:
         self.policy, (self._numbers, self._table) = policy, compiled_rule(policy)
 
-    def __call__(
-        self, curves: FloatArray, fits: IntArray, traits: FloatArray, rows: int
-    ) -> Decisions:
-        """For ``(time, LIVE_CURVES)``, the fits' rows and ``trait_rows``, and the patience."""
+    def __call__(self, curves: FloatArray, fits: IntArray, traits: FloatArray) -> Decisions:
+        """For ``(time, LIVE_CURVES)``, and the fits' rows and ``trait_rows``."""
         scores, odds = np.zeros((2, len(curves)))
         flags, firing = np.zeros((2, len(curves)), bool)
         incident, starts = np.zeros(1, state.INCIDENT), np.append(fits, len(curves))
-        rule = *trait_tables(traits, self.policy), self._table, float(rows), self._numbers
+        rule = *trait_tables(traits, self.policy), self._table, self._numbers
         seen = np.zeros((len(curves), self._table.shape[1]), dtype=np.float32)
         _decide(incident, curves, starts, *rule, scores, odds, flags, firing, seen)
-        return Decisions(scores, odds, flags, firing, seen)
+        judged = np.flatnonzero(seen[:, -1])
+        return Decisions(scores, odds, flags, firing, judged, seen[judged].T)
 
 
 @kernel()
@@ -103,7 +103,6 @@ def _decide(
     weights: Any,
     features: Any,
     table: Any,
-    rows: float,
     numbers: Any,
     scores: Any,
     odds: Any,
@@ -124,8 +123,8 @@ def _decide(
             for at in range(len(own)):
                 own[at] = curves[row, at]
             threshold = 1.0 if row >= state.WARM_UP else math.inf
-            flags[row] = decide(incident, own, table, threshold, -math.inf, rows, numbers[0])
+            flags[row] = decide(incident, own, table, threshold, -math.inf, numbers[0])
             scores[row], odds[row], firing[row] = incident.score, incident.log_odds, incident.firing
-            if incident.age and not incident.calm:
+            if incident.judged and row >= state.WARM_UP:
                 for at in range(seen.shape[1]):
                     seen[row, at] = incident.features[at]

@@ -39,7 +39,7 @@ def compare(channel: Any, y: float, normal: bool, policy: Any) -> None:
             if normal and not channel.unsettled:
                 near = min(distance, 2 * typical + policy.shapes.least_distance)
                 channel.typical_distance[at] = typical + (near - typical) * 4 / stored
-    channel.contrast = policy.live.shape_gain * total / len(SHAPE_ROWS) * (not channel.unsettled)
+    channel.contrast = total / len(SHAPE_ROWS) * (not channel.unsettled)
     channel.unsettled = max(channel.unsettled - 1, 0)
     channel.head = (head - 1) % RECENT
     past[channel.head], channel.stored = value, min(stored + 1, RECENT)

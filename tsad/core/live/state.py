@@ -1,5 +1,8 @@
 """All that the live core knows of a series, as records of a fixed size that start as zeros."""
 
+from collections import namedtuple
+from typing import Any
+
 import numpy as np
 
 from tsad.core import channel, joint, verdict
@@ -8,7 +11,9 @@ from tsad.core.joint import LAGS
 from tsad.core.tail import BLOCKS
 from tsad.kernels.records import record
 
-LIVE_CURVES = (*CURVES, *verdict.RECORDS)
+LIVE_CURVES = (*CURVES, "record")
+Curve: Any = namedtuple("Curve", LIVE_CURVES)(*range(len(LIVE_CURVES)))
+"""The place of each by its name, in a form that compiled code can read."""
 
 WARM_UP = 64
 """A channel is fitted before it has had this many values, and judged only from then on."""
@@ -18,8 +23,8 @@ HISTORY = 6048
 """The slots from which seasons are learned: one a row, and at most one every ``SLOT`` seconds."""
 SLOT = 300.0
 PAST = 64
-TABLE = RECENT + 2 * PAST
-"""The steps for which a fit tabulates its ``Outlook``, from ``PAST`` steps ago."""
+TABLE = 2016
+"""The most slots for which a fit tabulates its ``Outlook``: a week's, at one every ``SLOT``."""
 MOST_RELATED = 64
 """The joint model takes this many leading channels, since it costs their square."""
 
@@ -43,6 +48,9 @@ TEST = record(
     blocks=(PEAKS, 2),
 )
 
+# One statistic of the raw values: how far out its peaks go on each side, and how much they vary.
+EXTREME = record("value width", edge=("<f8", 2), spread=("<f8", 2), blocks=(PEAKS, 2))
+
 # A stretch in which the level is held, since the rows are surprising.
 FAULT = record("size recovery moved surprise", "age outage")
 
@@ -51,24 +59,24 @@ CHANNEL = record(
     "power origin unit size resolution table_start table_step idle idle_limit stuck_limit "
     "size_unit size_step deviation span shape_centre shape_scale "
     "joint_centre joint_scale joint_low joint_high joint_level "
-    "history_end history_slot history_origin "
+    "history_end history_slot history_origin steepness usual_variance "
     # Followed row by row.
     "level slope undo reading tick value change miss usual_miss z clean echo power_z lagged_z "
-    "jump_aa jump_ab joint_mean relation "
+    "jump_aa jump_ab joint_mean relation first_value "
     # Of the newest row.
-    "observed expected lower upper shift spike roughness stuck trusted contrast blame",
+    "observed expected lower upper shift spike roughness stuck trusted contrast record blame",
     "rows slots due fitted_at searched_at form counter counts grows daily weekly table_rows "
-    "history_rows "
-    "run straight head stored unsettled accepted extreme_rows leading",
+    "table_repeats history_rows faults "
+    "run straight head stored unsettled accepted on_trial leading",
     ranges=("<f8", (2, 2)),
     smoothed=("<f8", 5),
     means=("<f8", 2),
-    sizes=("<f8", 6),
-    extremes=("<f8", (2, 3)),
+    sizes=("<f8", 4),
     longest_runs=("<f8", 3),
     typical_distance=("<f8", len(SHAPE_ROWS)),
     earlier=("<f8", LAGS + 1),
     fault=FAULT,
+    extremes=(EXTREME, 3),
     tests=(TEST, len(WINDOWS)),
     recent=("<f8", RECENT),
     shapes=("<f4", RECENT),
@@ -89,17 +97,15 @@ SERIES = record(
     ticks=("<f8", RECENT),
 )
 
-# The rule for events, and the peak that the newest row may be on.
+# The rule for events: the earlier peaks of four curves, and what it made of the newest row.
 INCIDENT = record(
-    "typical floor usual strongest fading largest score log_odds",
-    "rows age calm marked firing",
+    "typical floor usual strongest usual_residual highest score log_odds",
+    "rows judged calm firing",
     weights=("<f8", len(CURVES)),
-    peaks=("<f8", len(verdict.PEAKS)),
-    features=("<f8", len(verdict.LIVE_FEATURES)),
-    tests=("<f8", 7),
-    heights=PEAKS,
-    surprises=PEAKS,
-    plain=PEAKS,
+    features=("<f8", len(verdict.FEATURES)),
+    tests=("<f8", len(verdict.TESTS)),
+    held=("<f8", 4),
+    blocks=(PEAKS, 4),
 )
 
 LAYOUT = {
@@ -125,8 +131,8 @@ def shapes(channels: int) -> dict[str, list[int]]:
 def check(records: dict[str, np.ndarray]) -> None:
     """Refuse saved records whose numbers would lead the compiled code outside its arrays."""
     series, channels, incident = (records[name] for name in ("series", "channels", "incident"))
-    peaks = [channels["tests"]["blocks"], series["tests"]["blocks"]]
-    peaks += [incident[name] for name in ("heights", "surprises", "plain")]
+    peaks = [own["blocks"] for own in (channels["tests"], channels["extremes"], series["tests"])]
+    peaks.append(incident["blocks"])
     for values, stop in (
         (series["rows"], 2**62),
         (series["lags"], LAGS + 1),

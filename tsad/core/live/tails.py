@@ -21,7 +21,7 @@ def add_peak(blocks: Any, value: float, shortest: int) -> bool:
     if blocks.filled < blocks.length:
         return False
     peaks = blocks.peaks
-    peaks[blocks.count], blocks.filled = min(blocks.current, 1e30), 0
+    peaks[blocks.count], blocks.filled = min(max(blocks.current, -1e30), 1e30), 0
     blocks.count += 1
     if blocks.count == BLOCKS and blocks.length >= max(_LONGEST_BLOCK, 2 * shortest):
         blocks.count -= 1
