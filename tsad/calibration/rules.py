@@ -24,6 +24,8 @@ _PROMISES = (
     "events.prominent.in_training",
     "events.significant.bias",  # On tame noise, the bar stays near the false-alarm rate's.
     "alerts.significant.restless",  # What happens often soon stops alerting.
+    "alerts.significant.young",  # A glaring fault alerts as soon as the warm-up is over.
+    "alerts.confirmed.young",  # The first rise of a daily cycle does not.
     "alerts.significant.bias",  # On tame noise, about one row in 100,000 alerts.
 )
 _SHARPNESS = {"events": 6.0, "alerts": 12.0}

@@ -17,6 +17,7 @@ from tsad.types import FloatArray, IntArray, storable
 SHORTEST_BLOCK = 16
 _LONGEST_BLUR = 512
 _TESTS = ("expected_value", "spike", "roughness", "stuck", "joint", "relation")
+_CONFIRMING = ("residual", "expected_value", "spike")  # These raise no event by themselves.
 
 THRESHOLD = Threshold(0.0, 1.0, delineated=True, log_odds=-2.5)
 """That of the scores of an ``EventRule``. Its odds are those of rows that are on no peak."""
@@ -156,8 +157,8 @@ class EventRule:
 
 def having_say(members: Curves, used: Collection[str]) -> dict[str, FloatArray]:
     """The curves by which events are judged, when only some members are ``used`` in the sum."""
-    curves = {name: curve for name, curve in members.items() if name in used or name == "residual"}
-    tests = [curves[name] for name in _TESTS if name in curves]
+    curves = {name: curve for name, curve in members.items() if name in (*used, *_CONFIRMING)}
+    tests = [curves[name] for name in _TESTS if name in curves and name in used]
     if tests and "surprise" in members.keys() - curves.keys():
         curves["surprise"] = np.minimum(members["surprise"], np.max(tests, axis=0))
     return curves
