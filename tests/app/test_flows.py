@@ -92,6 +92,7 @@ def test_detect(page, folder, tmp_path):
     choose(page, "Header", "false")
     expect(page.locator("#preview")).not_to_contain_text("1,500 rows of 2 channels: <")
     choose(page, "Header", "true")
+    expect(page.locator("#preview")).to_contain_text("1,500 rows of 2 channels: <")
     for lines, problem in [("-1", "--skip-lines takes a number from 0, not -1."), ("0", "")]:
         fill(page, "Skip lines", lines)
         page.keyboard.press("Enter")
